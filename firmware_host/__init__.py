@@ -1,0 +1,1 @@
+"""All that runs beside the receiver, on MicroPython and CPython alike."""

@@ -1,0 +1,1 @@
+"""Ionosphere corrections for single-frequency GNSS receivers."""

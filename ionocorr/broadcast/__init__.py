@@ -1,0 +1,1 @@
+"""Estimate to sets to frames; exports; the live service."""

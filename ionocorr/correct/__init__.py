@@ -1,0 +1,1 @@
+"""Sets and receiver data to corrected data, positions and scores."""

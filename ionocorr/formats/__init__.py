@@ -1,0 +1,1 @@
+"""One file a format: bytes to arrays and back. Knows no model."""

@@ -1,0 +1,1 @@
+"""Time scales, frames, orbits, pierce points and the troposphere."""

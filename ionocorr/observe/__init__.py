@@ -1,0 +1,1 @@
+"""Files to rays: signal choice, arcs, slips and levelling."""
