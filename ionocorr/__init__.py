@@ -1,1 +1,35 @@
-"""Ionosphere corrections for single-frequency GNSS receivers."""
+"""Ionosphere corrections for single-frequency GNSS receivers.
+
+The names below are the public API. Each is imported when it is first used, so that the commands start at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # the same names as in _HOMES, for type checkers and editors
+    from ionocorr.errors import InputError as InputError
+    from ionocorr.geodesy.region import Region as Region
+    from ionocorr.geodesy.sightlines import Sightlines as Sightlines
+    from ionocorr.progress import report_progress as report_progress
+
+# No name here may be that of a subpackage: importing the subpackage would replace it.
+_HOMES = {
+    "InputError": "errors",
+    "Region": "geodesy.region",
+    "Sightlines": "geodesy.sightlines",
+    "report_progress": "progress",
+}
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})
