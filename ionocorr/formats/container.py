@@ -1,0 +1,202 @@
+"""Files to documents: compression, zip members, byte-order marks and line ends are dealt with here, once."""
+
+import codecs
+import io
+import logging
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from ionocorr import limits
+from ionocorr.errors import InputError
+from ionocorr.formats.compression import Unpacked, is_hatanaka, restore_hatanaka, unpack
+from ionocorr.formats.detect import BINARY_KINDS, HEAD_BYTES, LOG_KINDS, Kind, detect
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Document:
+    """The content of a file or a zip member, decompressed.
+
+    Text has no byte-order mark and its lines end in LF; UTF-16 has become UTF-8. Binary formats and receiver logs,
+    NMEA among them, keep every byte.
+    """
+
+    path: Path
+    name: str  # for messages: the path, and the member if it is one
+    data: bytes = field(repr=False)
+    newline: bytes = b"\n"  # what the lines ended in, for those who write the same format back
+
+    @cached_property
+    def text(self) -> str:
+        return decode_text(self.data)
+
+    @cached_property
+    def kind(self) -> Kind | None:
+        return detect(self.data[:HEAD_BYTES])
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a document is. It is small, so it can wait in a list or go to another machine."""
+
+    path: Path
+    member: str | None = None
+    piped: bytes | None = field(default=None, repr=False)  # a pipe can be read only once
+
+    @property
+    def name(self) -> str:
+        return str(self.path) if self.member is None else f"{self.path}:{self.member}"
+
+    def peek(self) -> bytes:
+        """The first `HEAD_BYTES` or so, cheaply. Hatanaka data stay compact; their header is plain RINEX."""
+        with _blaming(self.name):
+            head = _without_mark(self._unpack(2 * HEAD_BYTES).data[: 2 * HEAD_BYTES])[:HEAD_BYTES]
+        return _with_line_feeds(head)[0] if _is_text(head, detect(head)) else head
+
+    def open(self) -> Document:
+        with _blaming(self.name):
+            most_bytes = self._most_bytes()
+            data, cut_off = _within(self._unpack(most_bytes + 1), most_bytes)
+            data, newline = _without_mark(data), b"\n"
+            kind = detect(data[:HEAD_BYTES])
+            if _is_text(data[:HEAD_BYTES], kind):
+                data, newline = _with_line_feeds(data)
+            if kind not in {*BINARY_KINDS, Kind.GPX, None}:
+                _check_line_length(data)
+            if is_hatanaka(data):
+                data, ended_early = _within(restore_hatanaka(_whole_lines(data), most_bytes + 1), most_bytes)
+                cut_off |= ended_early
+            if cut_off and kind not in {*LOG_KINDS, Kind.OBSERVATIONS}:
+                raise InputError("is cut off: the compressed data end early")
+        if cut_off:
+            log.warning("%s: the file is cut off; what comes before the cut is used", self.name)
+            data = data[: data.rfind(b"\n") + 1] if kind is Kind.OBSERVATIONS else data
+        return Document(self.path, self.name, data, newline)
+
+    def _most_bytes(self) -> int:
+        stored_bytes = self.path.stat().st_size if self.piped is None else len(self.piped)
+        if stored_bytes > limits.MAX_DOCUMENT_BYTES and self.member is None:
+            raise InputError(f"is larger than the limit of {limits.MAX_DOCUMENT_BYTES // 2**20} MiB")
+        return min(limits.MAX_DOCUMENT_BYTES, max(limits.SMALL_DOCUMENT_BYTES, limits.MAX_EXPANSION * stored_bytes))
+
+    def _stream(self) -> io.BufferedIOBase:
+        return open(self.path, "rb") if self.piped is None else io.BytesIO(self.piped)
+
+    def _unpack(self, most_bytes: int) -> Unpacked:
+        with self._stream() as stream:
+            if self.member is None:
+                return unpack(stream, most_bytes)
+            with zipfile.ZipFile(stream) as archive, archive.open(self.member) as member:
+                assert isinstance(member, io.BufferedIOBase)
+                return unpack(member, most_bytes)
+
+
+def list_sources(path: str | os.PathLike[str]) -> list[Source]:
+    """The file itself, or each member of a zip archive."""
+    with _blaming(str(path)):
+        whole = Source(Path(path))
+        if not whole.path.is_file():
+            with open(path, "rb") as pipe:
+                whole = Source(whole.path, piped=unpack(io.BytesIO(_drain(pipe)), limits.MAX_DOCUMENT_BYTES).data)
+        with whole._stream() as stream:
+            if stream.read(4) != b"PK\x03\x04":
+                return [whole]
+            members = [entry.filename for entry in zipfile.ZipFile(stream).infolist() if not entry.is_dir()]
+        if len(members) > limits.MAX_ZIP_MEMBERS:
+            raise InputError(f"holds {len(members)} members; the limit is {limits.MAX_ZIP_MEMBERS}")
+        return [Source(whole.path, member, whole.piped) for member in members]
+
+
+def open_documents(path: str | os.PathLike[str]) -> Iterator[Document]:
+    """Every document in a file, read one at a time."""
+    return (source.open() for source in list_sources(path))
+
+
+def decode_text(data: bytes) -> str:
+    """UTF-8 where it is valid, else Latin-1, which older files use in comments."""
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("latin-1")
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    """Turn every way in which reading can fail into an InputError that names the file."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.cause, name, error.line) from None
+    except MemoryError:
+        raise InputError("does not fit in memory once decompressed", name) from None
+    except OSError as error:
+        cause = f"cannot be read: {error.strerror}" if error.strerror else f"is damaged: {error}"
+        raise InputError(cause, name) from None
+    except (zlib.error, zipfile.BadZipFile, EOFError) as error:
+        raise InputError(f"is damaged: {error}", name) from None
+    except RuntimeError as error:  # zipfile's word for a password or an unknown method
+        raise InputError(f"cannot be unpacked: {error}", name) from None
+
+
+def _drain(pipe: io.BufferedIOBase) -> bytes:
+    content = io.BytesIO()
+    while chunk := pipe.read(2**20):
+        if content.write(chunk) and content.tell() > limits.MAX_DOCUMENT_BYTES:
+            raise InputError(f"is larger than the limit of {limits.MAX_DOCUMENT_BYTES // 2**20} MiB")
+    return content.getvalue()
+
+
+def _within(unpacked: Unpacked, most_bytes: int) -> Unpacked:
+    if len(unpacked.data) > most_bytes:
+        raise InputError(
+            f"expands to over {most_bytes // 2**20} MiB; the limit is {limits.MAX_EXPANSION} times a file's size, "
+            f"and {limits.MAX_DOCUMENT_BYTES // 2**20} MiB in any case"
+        )
+    return unpacked
+
+
+def _without_mark(data: bytes) -> bytes:
+    """UTF-16, which is known by its mark or by every second byte being zero, becomes UTF-8."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) and b"\0" in data[:64]:
+        return data.decode("utf-16", "replace").encode()
+    for encoding, letters, zeros in (
+        ("utf-16-le", data[:64:2], data[1:64:2]),
+        ("utf-16-be", data[1:64:2], data[:64:2]),
+    ):
+        if len(zeros) >= 8 and not any(zeros) and all(letters):
+            return data.decode(encoding, "replace").encode()
+    return data.removeprefix(codecs.BOM_UTF8)
+
+
+def _is_text(head: bytes, kind: Kind | None) -> bool:
+    return kind not in BINARY_KINDS and (kind is not None or b"\0" not in head)
+
+
+def _with_line_feeds(data: bytes) -> tuple[bytes, bytes]:
+    """The text with LF line ends and without the end mark of DOS, and the line end that it had."""
+    data = data.rstrip(b"\x1a")
+    if b"\r" not in data:
+        return data, b"\n"
+    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n"), b"\r\n"
+
+
+def _whole_lines(compact: bytes) -> bytes:
+    """The Hatanaka decoder wants one final newline."""
+    return compact if compact.endswith(b"\n") else compact + b"\n"
+
+
+def _check_line_length(data: bytes) -> None:
+    start = 0
+    while len(data) - start > limits.MAX_LINE_BYTES:
+        end = data.rfind(b"\n", start, start + limits.MAX_LINE_BYTES + 1)
+        if end < 0:
+            line = data.count(b"\n", 0, start) + 1
+            raise InputError(f"the line is longer than the limit of {limits.MAX_LINE_BYTES} bytes", line=line)
+        start = end + 1
