@@ -1,4 +1,4 @@
-"""Fixtures for what the tests need from outside the project."""
+"""Fixtures for what the tests need from outside the project, and one small simulated network for all of them."""
 
 import os
 import shutil
@@ -7,13 +7,29 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import ionocorr
+from ionocorr.geodesy.timescales import gps_seconds
+from ionocorr.simulate.scenario import USER, Scenario
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 
 
-def missing(reason):
-    """Skip, except in CI, where nothing may skip."""
-    (pytest.fail if os.environ.get("CI") and os.environ.get("IONOCORR_DATA") else pytest.skip)(reason)
+def fail_a_skip_in_ci(report):
+    """CI has everything that the tests need, so a skip there hides a fault."""
+    if report.skipped and os.environ.get("CI") and os.environ.get("IONOCORR_DATA") and not hasattr(report, "wasxfail"):
+        report.outcome, report.longrepr = "failed", f"nothing may skip in CI: {report.longrepr[-1]}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return fail_a_skip_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return fail_a_skip_in_ci((yield))
 
 
 @pytest.fixture(scope="session")
@@ -21,11 +37,45 @@ def data():
     """The folder of public data."""
     folder = os.environ.get("IONOCORR_DATA")
     if not folder or not Path(folder).is_dir():
-        missing("IONOCORR_DATA does not name the folder of public data")
+        pytest.skip("IONOCORR_DATA does not name the folder of public data")
     return Path(folder).resolve()
 
 
 @pytest.fixture(scope="session")
 def program():
     """`program(name)` is the path of an outside program."""
-    return lambda name: shutil.which(name) or missing(f"{name} is not installed")
+    return lambda name: shutil.which(name) or pytest.skip(f"{name} is not installed")
+
+
+@pytest.fixture(scope="session")
+def scenario():
+    """Six simulated stations in Europe on 2021-03-17, from 10:00 to 13:00."""
+    return Scenario(start_s=gps_seconds(2021, 3, 17, 10), hours=3)
+
+
+@pytest.fixture(scope="session")
+def network(scenario, tmp_path_factory):
+    """The scenario's files. Every test shares them, so copy before changing."""
+    return scenario.write(tmp_path_factory.mktemp("network"))
+
+
+@pytest.fixture(scope="session")
+def user_file(scenario, tmp_path_factory):
+    """The RINEX file of `USER`, a receiver among the stations that is not one of them."""
+    path = tmp_path_factory.mktemp("user") / "user.rnx"
+    scenario.write_station(USER, path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def network_fit(network):
+    """The default fit of the network's files."""
+    return ionocorr.fit([network.folder])
+
+
+@pytest.fixture(scope="session")
+def network_sets(network_fit, tmp_path_factory):
+    """The path of that fit's sets."""
+    path = tmp_path_factory.mktemp("sets") / "network.ioc"
+    network_fit.sets.save(path)
+    return path
