@@ -1,7 +1,7 @@
 """A made-up electron density in three dimensions, integrated along each line of sight.
 
-It has no shell and no basis in common with any fitter, so a method that scores well here has not merely recognised itself.
-The numbers are plausible, not a model of any real day.
+It has no shell and no basis in common with any fitter, so a method that scores well here has not merely recognised
+itself. The numbers are plausible, not a model of any real day.
 """
 
 from dataclasses import dataclass
