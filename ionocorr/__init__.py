@@ -11,12 +11,14 @@ if TYPE_CHECKING:  # the same names as in _HOMES, for type checkers and editors
     from ionocorr.geodesy.region import Region as Region
     from ionocorr.geodesy.sightlines import Sightlines as Sightlines
     from ionocorr.progress import report_progress as report_progress
+    from ionocorr.report.description import describe as describe
 
 # No name here may be that of a subpackage: importing the subpackage would replace it.
 _HOMES = {
     "InputError": "errors",
     "Region": "geodesy.region",
     "Sightlines": "geodesy.sightlines",
+    "describe": "report.description",
     "report_progress": "progress",
 }
 
