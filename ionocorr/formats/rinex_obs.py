@@ -27,7 +27,8 @@ log = logging.getLogger(__name__)
 Characters = NDArray[np.uint8]  # shape (width, n): one row a character position, which suits arithmetic on columns
 _BLANK, _MINUS, _POINT, _ZERO = b" -.0"
 _POINT_AT = 10  # in F14.3
-_ANY_DECIMAL = re.compile(rb"\s*[-+]?(\d+\.\d*|\.\d+|0+)")
+# Other counts of decimals, trailing zeros left out, or zero however written.
+_IRREGULAR = re.compile(rb" *[-+]?(\d+\.\d*|\.\d+)|[ \d-]{10}\.\d\d? +| *0\.?0* *")
 
 
 def read_observations(document: Document, wanted: Wanted | None = None) -> Observations:
@@ -154,10 +155,10 @@ def _numbers(characters: Characters, lines: Lines, numbers: Ints) -> Floats:
 
 
 def _irregular_number(written: bytes, lines: Lines, number: int) -> float:
-    """Another count of decimals is fine. A value that stops short of its last column may have lost digits."""
+    """A field that is not strictly F14.3. One that has slid out of its columns is refused: it may have lost digits."""
     if not written.strip(b"* "):  # Fortran's mark for a value too wide for its field
         return 0.0
-    if not _ANY_DECIMAL.fullmatch(written) and not re.fullmatch(rb"\s*-?\d*\.\d\d? +|\s*0\.?0*\s*", written):
+    if not _IRREGULAR.fullmatch(written) or len(written.split()) > 1 or b"-" in written.lstrip()[1:]:
         raise lines.error(f"{written.decode('latin-1').strip()!r} is not a number in its 14 columns", number)
     return float(written)
 

@@ -1,6 +1,7 @@
 """The structure of a RINEX observation file's body: which lines are epochs, events and satellites' records."""
 
 import logging
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -78,6 +79,15 @@ def find_epochs(lines: Lines, header: ObservationHeader) -> list[Stretch]:
             stretches.append(changed)
         index = after
     return stretches
+
+
+def first_epoch_s(head: bytes, header: ObservationHeader) -> float | None:
+    """The GPS time of the epoch right after the header, if that is one. Hatanaka leaves it readable."""
+    for line in head.split(b"\n", header.lines + 1)[header.lines :][:1]:
+        with suppress(ValueError):
+            time_s = _epoch_line(line.replace(b"&", b" "), header.version < 3)[0]
+            return None if time_s is None else header.to_gps(time_s)
+    return None
 
 
 def _take_joined_header(lines: Lines, index: int, header: ObservationHeader) -> int | None:

@@ -10,7 +10,7 @@ import numpy as np
 from ionocorr.arrays import Floats
 from ionocorr.errors import InputError
 from ionocorr.formats.container import decode_text
-from ionocorr.geodesy.timescales import full_year, gps_seconds, scale_to_gps
+from ionocorr.geodesy.timescales import scale_to_gps
 
 CORRECTED_MARK = "IONOSPHERE REMOVED BY IONOCORR"  # starts a COMMENT in every file that ionocorr has corrected
 SYSTEMS = "GRECJIS"
@@ -37,8 +37,6 @@ class ObservationHeader:
     marker: str = ""
     time_system: str = "GPS"
     leap_seconds: int | None = None  # GPS minus UTC
-    first_s: float | None = None  # as written, in `time_system`
-    last_s: float | None = None
     position_m: Floats | None = None
     antenna_offset_m: tuple[float, float, float] = (0.0, 0.0, 0.0)  # east, north, up
     glonass_channels: dict[str, int] = field(default_factory=dict)
@@ -177,23 +175,9 @@ def _scale(header: ObservationHeader, text: str) -> None:
         header.scales[system, written] = factor
 
 
-def _time(text: str) -> float | None:
-    """None where it cannot be read: the epochs carry their own times, and these only help to sort files."""
-    try:
-        year, month, day, hour, minute = (int(word) for word in text[:30].split())
-        return gps_seconds(full_year(year), month, day, hour, minute, float(text[30:43]))
-    except ValueError:
-        return None
-
-
-def _first(header: ObservationHeader, text: str) -> None:
-    header.first_s = _time(text)
-    header.time_system = text[43:].strip().upper()[:3] or header.time_system
+def _time_system(header: ObservationHeader, text: str) -> None:
+    header.time_system = "".join(filter(str.isalpha, text[43:])).upper()[:3] or header.time_system
     header.to_gps(0.0)  # raises for an unknown time system
-
-
-def _last(header: ObservationHeader, text: str) -> None:
-    header.last_s = _time(text)
 
 
 def _leap_seconds(header: ObservationHeader, text: str) -> None:
@@ -217,8 +201,7 @@ _RECORDS: dict[str, Callable[[ObservationHeader, str], None]] = {
     "SYS / # / OBS TYPES": _types,
     "OBS SCALE FACTOR": _scale,
     "SYS / SCALE FACTOR": _scale,
-    "TIME OF FIRST OBS": _first,
-    "TIME OF LAST OBS": _last,
+    "TIME OF FIRST OBS": _time_system,
     "LEAP SECONDS": _leap_seconds,
     "GLONASS SLOT / FRQ #": _channels,
 }

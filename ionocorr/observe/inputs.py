@@ -1,0 +1,160 @@
+"""Files and folders, sorted by their content. Nothing is read in full until it is asked for."""
+
+import logging
+import math
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+from ionocorr import limits
+from ionocorr.errors import InputError
+from ionocorr.formats.container import Document, Source, list_sources
+from ionocorr.formats.detect import Kind, detect
+from ionocorr.formats.rinex_nav import read_navigation
+from ionocorr.formats.rinex_obs import read_observations
+from ionocorr.formats.rinex_obs_epochs import first_epoch_s
+from ionocorr.formats.rinex_obs_header import read_header
+from ionocorr.formats.sp3 import read_sp3
+from ionocorr.geodesy.ephemerides import Navigation
+from ionocorr.geodesy.orbits import Orbits
+from ionocorr.geodesy.precise import PreciseOrbits
+from ionocorr.geodesy.timescales import day_start
+from ionocorr.output import AnyPath
+
+log = logging.getLogger(__name__)
+
+_SAME_SITE_M = 2000.0
+
+
+@dataclass(frozen=True)
+class ObservationFile:
+    """What the first kilobytes of an observation file tell."""
+
+    source: Source
+    station: str
+    start_s: float
+    position_m: tuple[float, ...] | None
+    corrected: bool
+
+    @property
+    def day_s(self) -> float:
+        """The GPS midnight at which its first day starts. The file may run on into later days."""
+        return day_start(self.start_s)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Everything that the user gave. Products of one kind are joined, and are None where none was given."""
+
+    sources: tuple[tuple[Kind, Source], ...]
+    observation_files: tuple[ObservationFile, ...]
+
+    @property
+    def paths(self) -> list[Path]:
+        """Every file that was recognised: no output may replace one."""
+        return list(dict.fromkeys(source.path for _, source in self.sources))
+
+    @property
+    def stations(self) -> list[str]:
+        return sorted({file.station for file in self.observation_files})
+
+    def documents(self, *kinds: Kind) -> Iterator[Document]:
+        return (source.open() for kind, source in self.sources if kind in kinds)
+
+    def without(self, station: str) -> "Inputs":
+        """The same, less one station's observations. Products that have been read stay read."""
+        gone = {file.source for file in self.observation_files if file.station == station}
+        rest = Inputs(
+            tuple(entry for entry in self.sources if entry[1] not in gone),
+            tuple(file for file in self.observation_files if file.source not in gone),
+        )
+        vars(rest).update(vars(self) | vars(rest))
+        return rest
+
+    @cached_property
+    def navigation(self) -> Navigation | None:
+        parts = [read_navigation(document) for document in self.documents(Kind.NAVIGATION)]
+        return Navigation.join(parts) if parts else None
+
+    @cached_property
+    def precise(self) -> PreciseOrbits | None:
+        parts = [read_sp3(document) for document in self.documents(Kind.SP3)]
+        return PreciseOrbits.join(parts) if parts else None
+
+    @cached_property
+    def orbits(self) -> Orbits:
+        return Orbits(self.navigation, self.precise)
+
+
+def gather(paths: AnyPath | Iterable[AnyPath]) -> Inputs:
+    """Look at the start of every file, in folders and their subfolders too. Stray files are named and skipped."""
+    sources, files = [], []
+    for path in _files([paths] if isinstance(paths, str | os.PathLike) else paths, set()):
+        for source in list_sources(path):
+            head = source.peek()
+            if (kind := detect(head)) is None:
+                log.info("%s: skipped, as it is no kind of file that ionocorr reads", source.name)
+                continue
+            sources.append((kind, source))
+            if kind is Kind.OBSERVATIONS and (file := _observation_file(source, head)):
+                files.append(file)
+    inputs = Inputs(tuple(sources), _told_apart(sorted(files, key=lambda file: (file.start_s, file.source.name))))
+    if len(inputs.stations) > limits.MAX_STATIONS:
+        raise InputError(f"the input holds {len(inputs.stations)} stations; the limit is {limits.MAX_STATIONS}")
+    return inputs
+
+
+def _files(paths: Iterable[AnyPath], seen: set[Path]) -> Iterator[Path]:
+    """Each file once, however many links lead to it."""
+    for path in map(Path, paths):
+        if (real := Path(os.path.realpath(path))) in seen:
+            continue
+        seen.add(real)
+        if not path.is_dir():
+            yield path
+            continue
+        try:
+            entries = sorted(path.iterdir())
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}", path) from None
+        for entry in entries:
+            if entry.name.startswith(".") or not (entry.is_dir() or entry.is_file()):
+                log.info("%s: skipped, as it is hidden or not an ordinary file", entry)
+            else:
+                yield from _files([entry], seen)
+
+
+def _observation_file(source: Source, head: bytes) -> ObservationFile | None:
+    """The first epoch's own time counts: the header's is often that of the file it was cut from."""
+    head = head[: head.rfind(b"\n") + 1]
+    header = read_header(head, source.name)
+    start_s = first_epoch_s(head, header)
+    if start_s is None:  # a very long header, or no epoch, or damage, which a full reading will name
+        times_s = read_observations(source.open(), lambda system, code: False).epochs_s
+        if not len(times_s):
+            log.warning("%s: skipped, as it holds no epochs", source.name)
+            return None
+        start_s = float(times_s.min())
+    position_m = None if header.position_m is None else tuple(header.position_m.tolist())
+    return ObservationFile(source, header.station(source.name), start_s, position_m, header.corrected)
+
+
+def _told_apart(files: list[ObservationFile]) -> tuple[ObservationFile, ...]:
+    """Receivers far apart may share a marker name, such as BASE. The second becomes BASE-2."""
+    sites_m: dict[str, list[tuple[float, ...]]] = {}
+    for at, file in enumerate(files):
+        if file.position_m is None:
+            continue
+        known_m = sites_m.setdefault(file.station, [])
+        site = next((n for n, site_m in enumerate(known_m) if math.dist(site_m, file.position_m) < _SAME_SITE_M), None)
+        if site is None:
+            site = len(known_m)
+            known_m.append(file.position_m)
+        if site:
+            files[at] = replace(file, station=f"{file.station}-{site + 1}")
+            log.warning(
+                "%s: far from the other %s, so it is called %s", file.source.name, file.station, files[at].station
+            )
+    return tuple(files)
