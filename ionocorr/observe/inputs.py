@@ -10,13 +10,20 @@ from pathlib import Path
 
 from ionocorr import limits
 from ionocorr.errors import InputError
+from ionocorr.formats.bias_sinex import read_bias_sinex
+from ionocorr.formats.biases import CodeBiases
+from ionocorr.formats.code_dcb import read_code_dcb
 from ionocorr.formats.container import Document, Source, list_sources
+from ionocorr.formats.coordinates import Coordinates
 from ionocorr.formats.detect import Kind, detect
+from ionocorr.formats.ionex import IonexMaps, read_ionex
 from ionocorr.formats.rinex_nav import read_navigation
 from ionocorr.formats.rinex_obs import read_observations
 from ionocorr.formats.rinex_obs_epochs import first_epoch_s
 from ionocorr.formats.rinex_obs_header import read_header
+from ionocorr.formats.sinex import read_sinex
 from ionocorr.formats.sp3 import read_sp3
+from ionocorr.formats.station_csv import read_station_csv
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.precise import PreciseOrbits
@@ -46,7 +53,7 @@ class ObservationFile:
 
 @dataclass(frozen=True)
 class Inputs:
-    """Everything that the user gave. Products of one kind are joined, and are None where none was given."""
+    """Everything that the user gave. Products of one kind are joined, and are false where none was given."""
 
     sources: tuple[tuple[Kind, Source], ...]
     observation_files: tuple[ObservationFile, ...]
@@ -86,6 +93,21 @@ class Inputs:
     @cached_property
     def orbits(self) -> Orbits:
         return Orbits(self.navigation, self.precise)
+
+    @cached_property
+    def biases(self) -> CodeBiases:
+        """From bias files only. Those in an IONEX file were solved with its map, and stay with it in `maps`."""
+        readers = {Kind.CODE_DCB: read_code_dcb, Kind.BIAS_SINEX: read_bias_sinex}
+        return CodeBiases.join(read(document) for kind, read in readers.items() for document in self.documents(kind))
+
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        readers = {Kind.STATION_CSV: read_station_csv, Kind.SINEX: read_sinex}
+        return Coordinates.join(read(document) for kind, read in readers.items() for document in self.documents(kind))
+
+    @cached_property
+    def maps(self) -> list[IonexMaps]:
+        return [read_ionex(document) for document in self.documents(Kind.IONEX)]
 
 
 def gather(paths: AnyPath | Iterable[AnyPath]) -> Inputs:

@@ -73,7 +73,10 @@ def _station_days(inputs: Inputs) -> list[_StationDay]:
         raise InputError("the input holds no RINEX observation file that can be fitted to")
     if not inputs.orbits:
         raise InputError("the input holds no orbits; add a RINEX navigation file or an SP3 file for the same days")
-    return [_StationDay(station, day_s, tuple(sources), None) for (day_s, station), sources in sorted(groups.items())]
+    return [
+        _StationDay(station, day_s, tuple(sources), inputs.coordinates.marker_m(station, day_s))
+        for (day_s, station), sources in sorted(groups.items())
+    ]
 
 
 def _in_order(executor: Executor, jobs: list[_StationDay], orbits: Orbits, ahead: int) -> Iterator[Rays]:
