@@ -1,0 +1,86 @@
+"""Least squares for every epoch at once, leaving out the rows that do not fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ionocorr.arrays import Bools, Floats, Ints
+
+_MAX_FAULTS = 4  # in one epoch
+_FALSE_ALARM_SIGMAS = 3.7  # one sound epoch in 10,000 fails the test
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    """One solution an epoch. The unknowns are three of position, then the receiver's clocks."""
+
+    step_m: Floats  # (epochs, unknowns); NaN where there are too few rows
+    covariance_m2: Floats  # (epochs, unknowns, unknowns), from the rows' sigmas alone
+    redundancy: Ints  # rows more than unknowns
+    misfit: Floats  # the weighted sum of squared residuals
+    used: Bools  # by row
+    residual_m: Floats  # by row
+
+
+def adjust(epoch: Ints, epoch_count: int, design: Floats, misclosure_m: Floats, sigma_m: Floats) -> Adjustment:
+    """Solve `design @ step = misclosure` for each epoch. Rows with a NaN are left out, and so are idle unknowns."""
+    used = np.isfinite(misclosure_m + sigma_m + design.sum(axis=1))
+    unknowns = design.shape[1]
+    rows, weighted = epoch[used], (design[used] / sigma_m[used, None]).T
+    normal, right = np.empty((epoch_count, unknowns, unknowns)), np.empty((epoch_count, unknowns))
+    for i in range(unknowns):
+        right[:, i] = np.bincount(rows, weighted[i] * (misclosure_m / sigma_m)[used], epoch_count)
+        for j in range(i + 1):
+            normal[:, i, j] = normal[:, j, i] = np.bincount(rows, weighted[i] * weighted[j], epoch_count)
+    diagonal = np.einsum("eii->ei", normal)
+    needed = np.maximum((diagonal > 0).sum(axis=1), 4)
+    diagonal += (diagonal == 0) + 1e-12 * diagonal  # no epoch may be singular, or all would fail
+    covariance_m2 = np.linalg.inv(normal)
+    redundancy = np.bincount(rows, minlength=epoch_count) - needed
+    step_m = np.where(redundancy[:, None] >= 0, np.einsum("eij,ej->ei", covariance_m2, right), np.nan)
+    residual_m = misclosure_m - np.einsum("ni,ni->n", design, step_m[epoch])
+    misfit = np.bincount(rows, (residual_m / sigma_m)[used] ** 2, epoch_count)
+    return Adjustment(step_m, covariance_m2, redundancy, misfit, used, residual_m)
+
+
+def adjust_without_faults(
+    epoch: Ints, epoch_count: int, design: Floats, misclosure_m: Floats, sigma_m: Floats
+) -> Adjustment:
+    """As `adjust`, but an epoch that fails the chi-square test loses its worst row until it passes.
+
+    An epoch that cannot be mended has no solution. The test loosens for a receiver that is noisier throughout than
+    `sigma_m` says, as handhelds are.
+    """
+    solution = adjust(epoch, epoch_count, design, misclosure_m, sigma_m)
+    looseness = _variance_factor(solution)
+    sigma_m = sigma_m * np.sqrt(min(max(looseness, 1.0), 100.0))
+    for _ in range(_MAX_FAULTS + 1):
+        solution = adjust(epoch, epoch_count, design, misclosure_m, sigma_m)
+        failed = (solution.redundancy > 0) & (solution.misfit > _misfit_limit(solution.redundancy))
+        suspects = np.flatnonzero(solution.used & (failed & (solution.redundancy > 1))[epoch])
+        if not len(suspects):
+            break
+        sigma_m[_worst_rows(solution, suspects, epoch[suspects], design[suspects], sigma_m[suspects])] = np.nan
+    solution.step_m[failed] = np.nan
+    return solution
+
+
+def _variance_factor(solution: Adjustment) -> float:
+    checked = solution.redundancy > 0
+    if checked.sum() < 10:  # too few epochs to tell a noisy receiver from a fault
+        return 1.0
+    return float(np.median(solution.misfit[checked] / solution.redundancy[checked]))
+
+
+def _misfit_limit(redundancy: Ints) -> Floats:
+    """The chi-square quantile, by Wilson and Hilferty's approximation."""
+    spread = 2 / (9 * np.maximum(redundancy, 1))
+    return redundancy * (1 - spread + _FALSE_ALARM_SIGMAS * np.sqrt(spread)) ** 3
+
+
+def _worst_rows(solution: Adjustment, rows: Ints, epoch: Ints, design: Floats, sigma_m: Floats) -> Ints:
+    """Of each epoch's `rows`, the one whose removal lowers the misfit most (Baarda's w-test)."""
+    explained_m2 = np.einsum("ni,nij,nj->n", design, solution.covariance_m2[epoch], design)
+    gain = solution.residual_m[rows] ** 2 / np.maximum(sigma_m**2 - explained_m2, 1e-4 * sigma_m**2)
+    order = np.lexsort([-gain, epoch])
+    return rows[order[np.unique(epoch[order], return_index=True)[1]]]
