@@ -5,6 +5,7 @@ ionosphere-free phase, less the range and the receiver's clock, tells a slip fro
 needs no orbit and sees faults of the code. A threshold follows the scatter of the last ten minutes.
 
 A row that jumps is withheld. The next row shows whether it was an outlier, after which the arc goes on, or a slip.
+So is the first row after a gap or a loss of lock: the phase is at its worst there, and the next step has no check.
 """
 
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ _MEMORY_S, _MEMORY_ROWS = 600.5, 20
 _SIGMAS = 5.0
 _LEAST_TECU = 0.25  # at 30 s; one cycle on both carriers is 0.5
 _UNCHECKED_TECU = 1.3  # the most that passes with no second opinion; one cycle on one carrier is 1.5 or more
-_FAST_TECU = 0.8  # above this, equal slips on both carriers show plainly in the ionosphere-free phase
+_EQUAL_SLIP_M_PER_TECU = 0.21  # what a slip of as many cycles on each carrier does to the ionosphere-free phase
 _LEAST_FREE_M, _MOST_FREE_M = 0.08, 0.25  # one cycle on both carriers is 0.11 m, on one of them 0.32 m or more
 _LEAST_WIDE_CYCLES, _FIRST_WIDE_CYCLES = 1.5, 4.0
 _CLOCK_SATELLITES = 4
@@ -64,22 +65,21 @@ def find_arcs(tracks: Tracks, epochs_s: Floats, range_m: Floats) -> tuple[Bools,
     steps = _steps(tracks, epochs_s)
     slowness = np.maximum(steps.seconds / 30, 1) ** 0.75  # predictions worsen with the step
     rate = steps.rate(tracks.phase_tecu)
-    surprise_tecu = (rate - _median_of_three(*(steps.earlier(rate, rows) for rows in (1, 2, 3)))) * steps.seconds
+    expected_rate = _median_of_three(*(steps.earlier(rate, rows) for rows in (1, 2, 3)))
+    surprise_tecu = (rate - expected_rate) * steps.seconds
     wide_step, wide_offset = _wide_lane_cycles(tracks, steps)
     free_m = _ionosphere_free_surprise_m(tracks, steps, range_m)
 
     jumps = _phase_jumps(steps, surprise_tecu / slowness, free_m / slowness, wide_offset)
     jumps |= _wide_lane_jumps(steps, wide_step, wide_offset)
     after_jump = _shifted(jumps, 1, False)
-    came_back = after_jump & ~_shifted(jumps, 2, False)
-    came_back &= np.abs(surprise_tecu + _shifted(surprise_tecu, 1, np.nan)) < _LEAST_TECU * slowness
-    came_back &= ~(np.abs(wide_step + _shifted(wide_step, 1, np.nan)) > _LEAST_WIDE_CYCLES)
-    came_back &= ~(np.abs(free_m + _shifted(free_m, 1, np.nan)) > _MOST_FREE_M * slowness)
+    two_steps_tecu = steps.earlier(surprise_tecu, 1) + (rate - steps.earlier(expected_rate, 1)) * steps.seconds
+    came_back = after_jump & ~_shifted(jumps, 2, False) & (np.abs(two_steps_tecu) < _LEAST_TECU * slowness)
+    came_back &= ~(np.abs(wide_step + steps.earlier(wide_step, 1)) > _LEAST_WIDE_CYCLES)
+    came_back &= ~(np.abs(free_m + steps.earlier(free_m, 1)) > _MOST_FREE_M * slowness)
 
-    unchecked = np.isnan(surprise_tecu)
     slipped = after_jump & ~came_back & ~_shifted(came_back, 1, False)
-    alone = unchecked & np.isnan(steps.seconds) & np.isnan(steps.earlier(rate, 1))  # the next step cannot be checked
-    return (~jumps | came_back) & ~alone, unchecked | slipped
+    return (~jumps | came_back) & np.isfinite(steps.seconds), np.isnan(surprise_tecu) | slipped
 
 
 def _steps(tracks: Tracks, epochs_s: Floats) -> _Steps:
@@ -99,9 +99,10 @@ def _phase_jumps(steps: _Steps, surprise_tecu: Floats, free_m: Floats, wide_offs
     size_tecu, size_m = np.abs(surprise_tecu[rows]), np.abs(free_m[rows])
     limit_tecu = np.fmax(_LEAST_TECU, _SIGMAS * steps.scatter(surprise_tecu, rows))
     limit_m = np.clip(np.nan_to_num(_SIGMAS * steps.scatter(free_m, rows), nan=np.inf), _LEAST_FREE_M, _MOST_FREE_M)
-    disturbed = limit_tecu > 2 * _LEAST_TECU
+    disturbed = limit_tecu > _LEAST_TECU
     limit_tecu = np.where(np.isnan(size_m), np.minimum(limit_tecu, _UNCHECKED_TECU), limit_tecu)
-    ionospheric = disturbed & (size_tecu > _FAST_TECU) & (size_m < limit_m) & (np.abs(wide_offset[rows]) < 0.7)
+    ionospheric = size_m < np.minimum(limit_m, 0.4 * _EQUAL_SLIP_M_PER_TECU * size_tecu)
+    ionospheric &= disturbed & (size_tecu < 4 * limit_tecu) & (np.abs(wide_offset[rows]) < 0.6)
     # Satellite clocks and new ephemerides move the ionosphere-free phase, so it counts only where a slip could hide.
     hidden = (disturbed | (size_tecu > _LEAST_TECU)) & (size_m > limit_m)
     jumps = np.zeros(len(free_m), bool)
