@@ -7,7 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # the same names as in _HOMES, for type checkers and editors
+    from ionocorr.correct.files import correct_file as correct_file
+    from ionocorr.correct.job import Correction as Correction
+    from ionocorr.correct.job import CorrectOptions as CorrectOptions
+    from ionocorr.correct.positions import PositionOptions as PositionOptions
+    from ionocorr.correct.positions import position as position
     from ionocorr.errors import InputError as InputError
+    from ionocorr.formats.fixes import Fixes as Fixes
     from ionocorr.geodesy.region import Region as Region
     from ionocorr.geodesy.sightlines import Sightlines as Sightlines
     from ionocorr.progress import report_progress as report_progress
@@ -15,10 +21,16 @@ if TYPE_CHECKING:  # the same names as in _HOMES, for type checkers and editors
 
 # No name here may be that of a subpackage: importing the subpackage would replace it.
 _HOMES = {
+    "CorrectOptions": "correct.job",
+    "Correction": "correct.job",
+    "Fixes": "formats.fixes",
     "InputError": "errors",
+    "PositionOptions": "correct.positions",
     "Region": "geodesy.region",
     "Sightlines": "geodesy.sightlines",
+    "correct_file": "correct.files",
     "describe": "report.description",
+    "position": "correct.positions",
     "report_progress": "progress",
 }
 

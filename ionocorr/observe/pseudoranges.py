@@ -70,7 +70,7 @@ def pseudoranges(
     satellite, times = observations.satellite[rows], observations.gps_seconds[rows]
     navigation, carrier_hz = orbits.navigation or Navigation(), frequency_hz("G", band)
     is_gps = observations.system[rows] == "G"
-    # GPS L5 takes TGD unscaled, with a further term that only CNAV or a bias file has (IS-GPS-705, 20.3.3.3.1.2).
+    # GPS L5 takes TGD unscaled, with a further term that only CNAV or a bias file has (IS-GPS-705).
     scaled_to_hz = np.where(is_gps & (band == 5), L1_HZ, carrier_hz)
     sent_s = times - code_m[rows] / SPEED_OF_LIGHT_M_S
     if orbits.precise:

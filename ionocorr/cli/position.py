@@ -1,0 +1,54 @@
+"""`ionocorr position`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from ionocorr.cli.common import bad_usage, emit
+from ionocorr.output import check_output
+
+
+def position(
+    source: Annotated[Path, typer.Argument(metavar="INPUT", help="The receiver's file.")],
+    sets: Annotated[Path | None, typer.Option(metavar="SETS.ioc", help="The correction sets.")] = None,
+    nav: Annotated[
+        list[Path] | None, typer.Option(help="A navigation, SP3 or code bias file. May be repeated.")
+    ] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="By default, standard output.")] = None,
+    form: Annotated[
+        Literal["csv", "gpx", "nmea"] | None,
+        typer.Option("--format", help="By default, what the output's name says, or else CSV."),
+    ] = None,
+    band: Annotated[
+        Literal["L1", "L2", "L5"], typer.Option(case_sensitive=False, help="L1 includes Galileo's E1, and L5 its E5a.")
+    ] = "L1",
+    systems: Annotated[str, typer.Option(metavar="G|E|GE", help="GPS, Galileo or both.")] = "GE",
+    ionosphere: Annotated[
+        Literal["klobuchar", "none"] | None,
+        typer.Option(help="The model to use with no --sets. By default, Klobuchar if the navigation data hold it."),
+    ] = None,
+    mask: Annotated[float, typer.Option(metavar="DEGREES", help="The lowest elevation to use.")] = 10.0,
+    ephemeris: Annotated[
+        Literal["nearest", "newest"], typer.Option(help="Nearest in time, or newest as in a live receiver.")
+    ] = "nearest",
+) -> None:
+    """Solve single-point positions from one frequency."""
+    from ionocorr.correct import positions
+    from ionocorr.formats.fixes import format_csv
+    from ionocorr.formats.gpx import format_gpx
+    from ionocorr.formats.named_compression import compress_as_named
+    from ionocorr.formats.nmea_fixes import format_nmea
+
+    if sets and ionosphere:
+        raise typer.BadParameter("cannot go with --sets", param_hint="--ionosphere")
+    with bad_usage():
+        options = positions.PositionOptions(
+            band=int(band[1]), systems=systems.upper(), ionosphere=ionosphere, mask_deg=mask, ephemeris=ephemeris
+        )
+    if output:
+        check_output(output, [source, *(nav or ()), *([sets] if sets else [])])
+    formats = {"csv": format_csv, "gpx": format_gpx, "nmea": format_nmea}
+    named = [suffix[1:].lower() for suffix in (output.suffixes if output else ()) if suffix[1:].lower() in formats]
+    data = formats[form or (named or ["csv"])[-1]](positions.position(source, sets, nav or (), options))
+    emit(compress_as_named(data, output or ""), output)

@@ -1,0 +1,36 @@
+"""Correct a file of any kind: the same format out as in."""
+
+from collections.abc import Callable, Iterable
+
+from ionocorr.broadcast.sets import Sets
+from ionocorr.correct.job import Correction, CorrectOptions, Job
+from ionocorr.correct.opening import as_sets, open_receiver_data
+from ionocorr.correct.rinex import correct_rinex
+from ionocorr.formats.detect import Kind
+from ionocorr.formats.named_compression import compress_as_named
+from ionocorr.observe.inputs import gather
+from ionocorr.output import AnyPath, check_output, write_output
+
+_CORRECTORS: dict[Kind, Callable[[Job], tuple[bytes, Correction]]] = {
+    Kind.OBSERVATIONS: correct_rinex,
+}
+
+
+def correct_file(
+    sets: Sets | AnyPath,
+    source: AnyPath,
+    output: AnyPath,
+    nav: AnyPath | Iterable[AnyPath] = (),
+    options: CorrectOptions | None = None,
+) -> Correction:
+    """Write `source` to `output` as it would be with no ionosphere, compressed as the name `output` says.
+
+    `nav` names navigation or SP3 files, or folders of them.
+    """
+    products = gather(nav)
+    check_output(output, [source, *products.paths, *([] if isinstance(sets, Sets) else [sets])])
+    sets, document = as_sets(sets), open_receiver_data(source, _CORRECTORS)
+    assert document.kind
+    data, correction = _CORRECTORS[document.kind](Job(document, sets, products, options or CorrectOptions(), output))
+    write_output(output, compress_as_named(data, output))
+    return correction

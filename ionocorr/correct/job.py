@@ -1,0 +1,46 @@
+"""What a correction of any kind of file is given, and what it gives back."""
+
+from dataclasses import dataclass
+
+from ionocorr.broadcast.sets import Sets
+from ionocorr.errors import InputError
+from ionocorr.formats.container import Document
+from ionocorr.observe.inputs import Inputs
+from ionocorr.output import AnyPath
+
+
+@dataclass(frozen=True)
+class CorrectOptions:
+    """Choices for `correct_file`."""
+
+    place: tuple[float, float, float] | None = None  # latitude and longitude in degrees, and height in metres
+    phase: bool = False  # RINEX: take the ionosphere out of the carrier phases too
+    keep_uncorrected: bool = False  # RINEX: let pseudoranges that cannot be corrected stand beside corrected ones
+
+    def __post_init__(self) -> None:
+        if self.place and not (abs(self.place[0]) <= 90 and abs(self.place[1]) <= 360 and abs(self.place[2]) <= 1e5):
+            raise InputError(f"{self.place} is not a latitude and longitude in degrees and a height in metres")
+
+
+@dataclass(frozen=True)
+class Job:
+    """One file to correct."""
+
+    document: Document
+    sets: Sets
+    products: Inputs  # the orbits and the like that came with it
+    options: CorrectOptions
+    output: AnyPath  # only its name matters here: the caller writes it
+
+
+@dataclass(frozen=True)
+class Correction:
+    """What was done to a file."""
+
+    items: str  # what is counted, such as "positions"
+    corrected: int
+    unchanged: int
+    removed: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.corrected} {self.items} corrected, {self.unchanged} left as they were, {self.removed} removed"

@@ -1,0 +1,159 @@
+"""RINEX observations with the ionosphere taken out."""
+
+import logging
+from collections.abc import Iterator
+from itertools import groupby
+
+import numpy as np
+
+from ionocorr.arrays import Bools, Floats, Ints, Strings
+from ionocorr.correct.job import Correction, Job
+from ionocorr.correct.opening import no_orbits, not_covered, span_text
+from ionocorr.errors import InputError
+from ionocorr.formats.named_compression import hatanaka_as_named
+from ionocorr.formats.observations import Observations, satellite_keys
+from ionocorr.formats.rinex_obs import read_observations
+from ionocorr.formats.rinex_obs_edit import RinexEditor
+from ionocorr.formats.rinex_obs_header import CORRECTED_MARK
+from ionocorr.geodesy.frames import azimuth_elevation, earth_fixed, geodetic
+from ionocorr.geodesy.sightlines import Sightlines
+from ionocorr.geodesy.signals import L1_HZ, SPEED_OF_LIGHT_M_S, SYSTEM_NAMES, frequency_hz
+from ionocorr.observe.positioning import rough_track_m
+
+log = logging.getLogger(__name__)
+
+_SAME_PLACE_M = 2000.0  # so small a move changes a delay by about a millimetre
+
+
+def correct_rinex(job: Job) -> tuple[bytes, Correction]:
+    """Every pseudorange less the delay on its own frequency.
+
+    A solver told that the ionosphere is gone takes an uncorrected satellite for a good one, with an error of metres.
+    So in an epoch that is corrected, what cannot be is blanked. An epoch that no set covers is left whole.
+    """
+    observations = _read(job)
+    lines = _sightlines(job, observations)
+    delay_m = np.full(len(observations), np.nan)
+    seen = np.isfinite(lines.elevation_deg)
+    delay_m[seen] = job.sets.delay(lines[seen])[0]
+    changes = list(_changes(job, observations, delay_m))
+
+    ranged, corrected, incomplete = np.zeros((3, len(observations)), bool)
+    for code, rows, change in changes:
+        if code[0] == "C":
+            ranged[rows] = corrected[rows[np.isfinite(change)]] = incomplete[rows[np.isnan(change)]] = True
+    if not corrected.any():
+        raise not_covered(job.sets, *_span_s(observations), lines.lat_deg[0], lines.lon_deg[0], job.document.name)
+    covered = (np.bincount(observations.epoch, corrected) > 0)[observations.epoch]
+    blank = covered & (not job.options.keep_uncorrected)
+
+    editor = RinexEditor(job.document, observations)
+    for code, rows, change in changes:
+        touched = np.isfinite(change) | blank[rows]
+        editor.write(code, rows[touched], observations.values[code][rows[touched]] + change[touched])
+    notices = [
+        *_satellite_notices(job, observations.satellite, covered & incomplete, seen, delay_m),
+        *_epoch_notices(observations, ranged & ~covered),
+    ]
+    for notice in notices:
+        log.warning("%s: %s", job.document.name, notice)
+    data = editor.finish([*_comments(job), *(notice[0].upper() + notice[1:] for notice in notices)])
+    left = ranged & ~corrected
+    counts = (int(rows.sum()) for rows in (corrected, left & ~blank, left & blank))
+    return hatanaka_as_named(data, job.output), Correction("satellite observations", *counts)
+
+
+def _read(job: Job) -> Observations:
+    kinds = "CL" if job.options.phase else "C"
+    observations = read_observations(job.document, lambda _, code: code[0] in kinds)
+    if observations.corrected:
+        raise InputError("has been corrected by ionocorr already; give the original file", job.document.name)
+    if not any(np.isfinite(column).any() for code, column in observations.values.items() if code[0] == "C"):
+        raise InputError("holds no pseudoranges", job.document.name)
+    return observations
+
+
+def _span_s(observations: Observations) -> tuple[float, float]:
+    return observations.epochs_s.min(), observations.epochs_s.max()
+
+
+def _sightlines(job: Job, observations: Observations) -> Sightlines:
+    """Each row's direction; NaN where the satellite has no orbit."""
+    satellite_m = job.products.orbits.positions_m(observations.satellite, observations.gps_seconds)
+    if np.isnan(satellite_m).all():
+        raise no_orbits(job.products.orbits, *_span_s(observations), job.document.name)
+    receiver_m = _receiver_m(job, observations)
+    lat_deg, lon_deg, _ = geodetic(receiver_m)
+    if receiver_m.ndim == 2:
+        receiver_m, lat_deg, lon_deg = (each[observations.epoch] for each in (receiver_m, lat_deg, lon_deg))
+    return Sightlines.of(observations.gps_seconds, lat_deg, lon_deg, *azimuth_elevation(receiver_m, satellite_m))
+
+
+def _receiver_m(job: Job, observations: Observations) -> Floats:
+    """One position, or one an epoch. A header's position may be missing, stale, or only where a journey began."""
+    if job.options.place:
+        return earth_fixed(*job.options.place)
+    header_m, track_m = observations.position_m, rough_track_m(observations, job.products.orbits)
+    if track_m is None:
+        if header_m is None:
+            cause = "has no position in its header, and none can be solved for: give one with --position"
+            raise InputError(cause, job.document.name)
+        return header_m
+    if header_m is None:
+        return track_m
+    apart_m = np.linalg.norm(track_m - header_m, axis=1).max()
+    if apart_m < _SAME_PLACE_M:
+        return header_m
+    log.info("%s: following the receiver, up to %.0f km from its header's position", job.document.name, apart_m / 1e3)
+    return track_m
+
+
+def _changes(job: Job, observations: Observations, delay_m: Floats) -> Iterator[tuple[str, Ints, Floats]]:
+    """For each code, the rows that have it and what to add to them; NaN where that is unknown."""
+    _, first, satellite = np.unique(satellite_keys(observations.satellite), return_index=True, return_inverse=True)
+    navigation = job.products.navigation
+    channels = (navigation.glonass_channels if navigation else {}) | observations.glonass_channels
+    names = observations.satellite[first].tolist()
+    for code, column in observations.values.items():
+        rows = np.flatnonzero(np.isfinite(column))
+        band = code[1] if code[1].isdigit() else 0
+        carrier_hz = np.array([frequency_hz(name[0], band, channels.get(name)) for name in names])
+        per_metre = -1.0 if code[0] == "C" else carrier_hz / SPEED_OF_LIGHT_M_S  # the phase was advanced, in cycles
+        yield code, rows, delay_m[rows] * (per_metre * (L1_HZ / carrier_hz) ** 2)[satellite[rows]]
+
+
+def _comments(job: Job) -> list[str]:
+    what = "pseudoranges and phases" if job.options.phase else "pseudoranges, but not phases,"
+    return [CORRECTED_MARK, f"The {what} are corrected. Turn the solver's own ionosphere model off."]
+
+
+def _satellite_notices(job: Job, satellite: Strings, failed: Bools, seen: Bools, delay_m: Floats) -> Iterator[str]:
+    """What happened to the rows that could not be corrected in epochs that were."""
+    fate = "stand uncorrected beside corrected ones" if job.options.keep_uncorrected else "are blanked"
+    causes = {
+        "no healthy orbit": ~seen,
+        "no set for their direction": seen & np.isnan(delay_m),
+        "an unknown frequency": np.isfinite(delay_m),
+    }
+    for cause, rows in causes.items():
+        if count := (failed & rows).sum():
+            yield f"{count} observations with {cause} {fate}: {_named(satellite[failed & rows])}"
+
+
+def _named(satellite: Strings) -> str:
+    """A few satellites by name, and many by system."""
+    names = satellite[np.unique(satellite_keys(satellite), return_index=True)[1]].tolist()
+    groups = [(system, list(group)) for system, group in groupby(names, lambda name: name[0])]
+    return ", ".join(
+        " ".join(own) if len(own) <= 4 else f"{len(own)} {SYSTEM_NAMES.get(system, system)} satellites"
+        for system, own in groups
+    )
+
+
+def _epoch_notices(observations: Observations, uncovered: Bools) -> Iterator[str]:
+    times_s = np.unique(observations.gps_seconds[uncovered])
+    if len(times_s):
+        yield (
+            f"{len(times_s)} of {len(observations.epochs_s)} epochs have no set or no orbits and are left "
+            f"uncorrected, within {span_text(times_s[0], times_s[-1])}"
+        )
