@@ -8,6 +8,8 @@ from ionocorr.arrays import Bools, Floats, Ints
 
 _MAX_FAULTS = 4  # in one epoch
 _FALSE_ALARM_SIGMAS = 3.7  # one sound epoch in 10,000 fails the test
+_TRIMMED_SHORTFALL = 3.0  # about how much the variance of sound rows shrinks when the worst are left out
+_MAX_VARIANCE_FACTOR = 400.0
 
 
 @dataclass(frozen=True)
@@ -51,16 +53,28 @@ def adjust_without_faults(
     An epoch that cannot be mended has no solution. The test loosens for a receiver that is noisier throughout than
     `sigma_m` says, as handhelds are.
     """
-    solution = adjust(epoch, epoch_count, design, misclosure_m, sigma_m)
-    looseness = _variance_factor(solution)
-    sigma_m = sigma_m * np.sqrt(min(max(looseness, 1.0), 100.0))
-    for _ in range(_MAX_FAULTS + 1):
-        solution = adjust(epoch, epoch_count, design, misclosure_m, sigma_m)
+
+    def solve(sigma_m: Floats) -> Adjustment:
+        return adjust(epoch, epoch_count, design, misclosure_m, sigma_m)
+
+    def without_worst(solution: Adjustment, epochs: Bools, sigma_m: Floats) -> Floats:
+        rows, sigma_m = np.flatnonzero(solution.used & epochs[epoch]), sigma_m.copy()
+        sigma_m[_worst_rows(solution, rows, epoch[rows], design[rows], sigma_m[rows])] = np.nan
+        return sigma_m
+
+    solution = trial = solve(sigma_m)
+    if (factor := _variance_factor(solution)) > 1:
+        trial_m = sigma_m
+        for spare in (3, 6):  # a satellite or two that are faulty throughout must not pass for noise
+            trial = solve(trial_m := without_worst(trial, trial.redundancy >= spare, trial_m))
+        factor = min(factor, _TRIMMED_SHORTFALL * _variance_factor(trial), _MAX_VARIANCE_FACTOR)
+        solution = solve(sigma_m := sigma_m * np.sqrt(max(factor, 1.0)))
+    for faults in range(_MAX_FAULTS + 1):
         failed = (solution.redundancy > 0) & (solution.misfit > _misfit_limit(solution.redundancy))
-        suspects = np.flatnonzero(solution.used & (failed & (solution.redundancy > 1))[epoch])
-        if not len(suspects):
+        mendable = failed & (solution.redundancy > 1)
+        if faults == _MAX_FAULTS or not mendable.any():
             break
-        sigma_m[_worst_rows(solution, suspects, epoch[suspects], design[suspects], sigma_m[suspects])] = np.nan
+        solution = solve(sigma_m := without_worst(solution, mendable, sigma_m))
     solution.step_m[failed] = np.nan
     return solution
 
