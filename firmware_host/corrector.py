@@ -1,0 +1,148 @@
+"""Link bytes in, slant delays out."""
+
+import sys
+
+from firmware_host.wire import DELAY_KINDS, FOURIER, FramedSet, SetReader
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+# A board holds six hours of default sets; a computer holds two months.
+DEFAULT_CAPACITY_BYTES = 8192 if sys.implementation.name == "micropython" else 2_000_000
+_BOOKKEEPING_BYTES = 200  # what holding a set costs beside its frames
+_UNREADABLE = (ValueError, IndexError, OverflowError, ImportError, MemoryError)
+
+
+class Corrector:
+    """Holds the sets heard on a link and answers from the best one. No input makes it raise: errors are counted.
+
+    With a `key`, only frames signed with it are taken. `link` counts frames; `unreadable` counts sets that arrived
+    whole but could not be decoded; `used` is the set behind the last answer of `delay`, or None.
+    """
+
+    def __init__(self, key: bytes | None = None, capacity_bytes: int = DEFAULT_CAPACITY_BYTES) -> None:
+        accept = None
+        if key is not None:
+            from firmware_host.authentication import Authenticator
+
+            accept = Authenticator(key).accepts
+        self.link = SetReader(self._hold, accept)
+        self.unreadable = 0
+        self.revision = 0  # rises whenever the sets held change
+        self.used: FramedSet | None = None
+        self._room = capacity_bytes
+        self._sets: dict[bytes, FramedSet] = {}
+        self._minute: int | None = None  # the time last asked about: the only clock there is
+        self._valid: list[list[Any]] | None = None  # [set, its decoded form or None] for that minute, best first
+        self._entries: list[list[Any]] = []
+
+    def feed(self, chunk: bytes | bytearray | memoryview) -> None:
+        """Any bytes from the link, cut anywhere."""
+        self.link.feed(chunk)
+
+    def delay(
+        self, gps_seconds: int, lat_deg: float, lon_deg: float, azimuth_deg: float, elevation_deg: float
+    ) -> tuple[float, float] | None:
+        """The slant delay on L1 and its sigma, in metres; None if no set covers this time, place and direction."""
+        self.used = None
+        try:
+            entries = self._valid_at(gps_seconds)
+            if not (0 <= elevation_deg <= 90 and -720 <= azimuth_deg <= 720):
+                return None
+        except (TypeError, ValueError, OverflowError):  # a receiver with no fix gives None or NaN
+            return None
+        for entry in entries:
+            framed = entry[0]
+            if framed.kind in DELAY_KINDS:
+                try:
+                    decoded = entry[1] = entry[1] or framed.decode()
+                    elapsed_s = gps_seconds - framed.start_min * 60
+                    answer = decoded.delay(elapsed_s, lat_deg, lon_deg, azimuth_deg, elevation_deg)
+                except TypeError:
+                    return None
+                except _UNREADABLE:
+                    self._reject(framed)
+                    continue
+                if answer:
+                    self.used = framed
+                    return answer
+        return None
+
+    def source(self) -> str | None:
+        """What the last answer of `delay` came from: "spline", "forecast", "fourier" or None."""
+        used = self.used
+        return used and ("fourier" if used.kind == FOURIER else "forecast" if used.forecast else "spline")
+
+    def age_s(self, gps_seconds: int) -> int | None:
+        """How long before `gps_seconds` the data behind the last answer end, at most."""
+        used = self.used
+        return used and gps_seconds - (used.start_min - used.age_min) * 60
+
+    def decoded(self, kind: int, gps_seconds: int) -> "list[Any]":
+        """The sets of one kind that are valid at a time, best first, as the kind's module decodes them."""
+        found = []
+        for entry in self._valid_at(gps_seconds):
+            if entry[0].kind == kind:
+                try:
+                    entry[1] = entry[1] or entry[0].decode()
+                    found.append(entry[1])
+                except _UNREADABLE:
+                    self._reject(entry[0])
+        return found
+
+    def held(self) -> list[bytes]:
+        """The frames of each set held. Feeding them to a new Corrector restores it."""
+        return list(self._sets)
+
+    def _valid_at(self, gps_seconds: int) -> "list[list[Any]]":
+        minute = int(gps_seconds // 60)
+        if minute != self._minute or self._valid is None:
+            valid = [held for held in self._sets.values() if 0 <= minute - held.start_min < held.validity_min]
+            valid.sort(key=FramedSet.rank)
+            if valid != [entry[0] for entry in self._entries]:  # otherwise keep what is already expanded
+                self._entries = [[framed, None] for framed in valid]
+            self._minute, self._valid = minute, self._entries
+        return self._valid
+
+    def _hold(self, framed: FramedSet) -> None:
+        if framed.frames not in self._sets:
+            self._sets[framed.frames] = framed
+            self._changed(-len(framed.frames) - _BOOKKEEPING_BYTES)
+            while self._room < 0 and len(self._sets) > 1:
+                self._drop(self._least_useful())
+
+    def _least_useful(self) -> FramedSet:
+        """An expired set; else one that fresher data replace; else the one furthest ahead, but not the freshest."""
+        sets = self._sets.values()
+        newest = max(held.start_min - held.age_min for held in sets)
+        now = newest if self._minute is None else self._minute
+        freshest: dict[tuple[int, int], int] = {}
+        for held in sets:
+            window = held.kind, held.start_min
+            freshest[window] = min(held.age_min, freshest.get(window, held.age_min))
+
+        def uselessness(held: FramedSet) -> tuple[int, bool, bool, int]:
+            expired_min = max(0, now + 1 - held.start_min - held.validity_min)
+            replaced = held.age_min > freshest[held.kind, held.start_min]
+            return (
+                expired_min,
+                replaced,
+                now < held.start_min != newest,
+                held.start_min if now < held.start_min else -held.start_min,
+            )
+
+        return max(sets, key=uselessness)
+
+    def _reject(self, framed: FramedSet) -> None:
+        self.unreadable += 1
+        self._drop(framed)
+
+    def _drop(self, framed: FramedSet) -> None:
+        del self._sets[framed.frames]
+        self._changed(len(framed.frames) + _BOOKKEEPING_BYTES)
+
+    def _changed(self, room_gained: int) -> None:
+        self._room += room_gained
+        self._valid = None
+        self.revision += 1

@@ -1,0 +1,142 @@
+"""The envelope that every kind of set travels in, and the way from link bytes to whole sets.
+
+docs/wire-format.md gives the layout.
+"""
+
+from firmware_host.bits import BitReader
+from firmware_host.transport import OVERHEAD_BYTES, crc24q
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+SIGNATURE = b"\x04\x9b"  # message number 73, from RTCM's experimental range, and the first half of our tag
+TAG_AND_VERSION = 0x9  # the tag's last two bits, then format version 1
+MAX_FRAME_BYTES = 255
+MAC_BYTES = 8
+PART_BYTES = 3
+START_BITS = 27
+VALIDITY_ORDER = 4
+
+SPLINE, FOURIER, SATELLITE_TERMS, KLOBUCHAR = 0, 1, 2, 3
+
+# The module of firmware_host whose `decode(framed_set)` reads each kind. It is imported when first needed.
+MODULES = {
+    SPLINE: "spline",
+    KLOBUCHAR: "klobuchar_terms",
+}
+# The kinds that answer `delay`, best first.
+DELAY_KINDS = (SPLINE, FOURIER)
+
+_MAX_INCOMPLETE_SETS = 4
+
+
+def _open(frame: bytes) -> tuple[tuple[int, int, int, int, bool], bytes, bytes]:
+    """A frame's header, its part fields (empty if it holds a whole set) and its share of the body."""
+    bits = BitReader(frame[:-3], 44)
+    read = bits.unsigned
+    kind, signed, split, forecast = read(4), read(1), read(1), read(1)
+    header = kind, read(START_BITS), bits.golomb(VALIDITY_ORDER), bits.golomb(0), forecast == 1
+    part_at = (bits.position + 7) >> 3
+    body_at, end = part_at + split * PART_BYTES, len(frame) - 3 - signed * MAC_BYTES
+    if body_at > end:
+        raise ValueError("frame too short")
+    return header, frame[part_at:body_at], frame[body_at:end]
+
+
+class FramedSet:
+    """One whole set of any kind, kept as the frames that it came in.
+
+    Times are minutes, which fit a board's small integers; `age_min` is how long before the start its data end.
+    """
+
+    def __init__(self, header: tuple[int, int, int, int, bool], frames: bytes) -> None:
+        self.kind, self.start_min, self.validity_min, self.age_min, self.forecast = header
+        self.frames = frames
+
+    def body(self) -> bytes:
+        body, rest = b"", self.frames
+        while rest:
+            size = rest[2] + OVERHEAD_BYTES
+            body += _open(rest[:size])[2]
+            rest = rest[size:]
+        return body
+
+    def rank(self) -> tuple[int, bool, int, int, bytes]:
+        """Lowest is best. The last two items make the choice independent of the order of arrival."""
+        return self.kind, self.forecast, self.age_min - self.start_min, -len(self.frames), self.frames
+
+    def decode(self) -> "Any":
+        """What the kind's own module makes of the body."""
+        return __import__("firmware_host." + MODULES[self.kind], None, None, ["decode"]).decode(self)
+
+
+class SetReader:
+    """Finds our frames among any other bytes and calls `deliver` with each whole set.
+
+    `damaged` counts frames of ours that failed a check, `refused` those that `accept` turned down, and `unknown`
+    those of a kind or version that this code does not know.
+    """
+
+    def __init__(self, deliver: "Callable[[FramedSet], None]", accept: "Callable[[bytes], bool] | None" = None) -> None:
+        self.frames = self.damaged = self.refused = self.unknown = 0
+        self._deliver, self._accept = deliver, accept
+        self._held = b""
+        self._incomplete: list[tuple[tuple, list[bytes]]] = []
+
+    def feed(self, chunk: bytes | bytearray | memoryview) -> None:
+        """The search goes on inside a frame that is still arriving, so a damaged length delays nothing."""
+        data = self._held + bytes(chunk)
+        waiting = -1
+        at = data.find(b"\xd3")
+        while at >= 0:
+            end = at + 1
+            if at + 5 > len(data) or (data[at + 1] == 0 and data[at + 3 : at + 5] == SIGNATURE):
+                stop = at + OVERHEAD_BYTES + (data[at + 2] if at + 2 < len(data) else 0)
+                if stop > len(data):
+                    waiting = at if waiting < 0 else waiting
+                elif crc24q(data[at:stop]) == 0:
+                    self.damaged += waiting >= 0
+                    waiting, end = -1, stop
+                    self._take(data[at:stop])
+                else:
+                    self.damaged += waiting < 0
+            at = data.find(b"\xd3", end)
+        self._held = data[waiting:] if waiting >= 0 else b""
+
+    def _take(self, frame: bytes) -> None:
+        if frame[5] >> 4 != TAG_AND_VERSION or frame[5] & 15 not in MODULES:
+            self.unknown += 1
+        elif self._accept and not self._accept(frame):
+            self.refused += 1
+        else:
+            try:
+                header, part, _ = _open(frame)
+                whole = self._join(header, part, frame) if part else FramedSet(header, frame)
+            except (IndexError, ValueError):
+                self.damaged += 1
+                return
+            self.frames += 1
+            if whole:
+                self._deliver(whole)
+
+    def _join(self, header: tuple[int, int, int, int, bool], part: bytes, frame: bytes) -> "FramedSet | None":
+        """Parts may come in any order and from different repeats; the check of the whole body keeps sets apart."""
+        count, check = (part[0] & 15) + 1, part[1] << 8 | part[2]
+        key = header, count, check, frame[6] >> 7
+        for entry in self._incomplete:
+            if entry[0] == key:
+                break
+        else:
+            entry = key, [b""] * count
+            self._incomplete = self._incomplete[1 - _MAX_INCOMPLETE_SETS :]
+            self._incomplete.append(entry)
+        entry[1][part[0] >> 4] = frame
+        if not all(entry[1]):
+            return None
+        self._incomplete.remove(entry)
+        whole = FramedSet(header, b"".join(entry[1]))
+        if crc24q(whole.body()) & 0xFFFF != check:
+            raise ValueError("parts of different sets")
+        return whole

@@ -1,0 +1,124 @@
+"""Any estimate into spline sets of a given size: it is sampled on imaginary users' rays, and the set fitted to those."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from firmware_host import spline, wire
+from ionocorr.arrays import Floats
+from ionocorr.broadcast.frames import Header
+from ionocorr.broadcast.pack_layout import CosineBasis, T, Users, grid_for
+from ionocorr.broadcast.quantise import Forecast, Quantiser
+from ionocorr.broadcast.spline_set import Shell, SplineSet, Terms, centre_axes, region_of, step_sizes, whole_degrees
+from ionocorr.errors import InputError
+from ionocorr.geodesy.region import Region
+from ionocorr.geodesy.sightlines import Sightlines
+from ionocorr.geodesy.signals import L1_M_PER_TECU
+from ionocorr.geodesy.timescales import format_time
+from ionocorr.models.estimate import Estimate
+
+MIN_BUDGET_BYTES = 40
+
+# Each shell's height in km, and its share of the terms.
+_LAYOUTS = (
+    ((450, 1.0),),
+    ((350, 0.7), (1500, 0.3)),
+    ((300, 0.5), (700, 0.35), (2500, 0.15)),
+)
+_MAX_UNKNOWNS = 1500
+_SIGMA_RAYS = 128
+_SIGMA_TERMS = 24
+_SIGMA_STEP_CODE = 36  # an eighth, in the natural logarithm
+_LEAST_SIGMA_M = 0.005
+
+
+class _Layout:
+    """One choice of shells, with all that can be worked out for it before the ionosphere is known."""
+
+    def __init__(self, shells: tuple[tuple[int, float], ...], users: Users, axes: Floats, unknowns: int) -> None:
+        self._weights, self._phase = users.weights, 2 * users.lines.gps_seconds - 1
+        self.overhead_bits = sum(spline.REGION_BITS) + spline.SHELL_COUNT_BITS + len(shells) * sum(spline.SHELL_BITS)
+        self.bases, self._sizes, shares, columns = [], [], [], []
+        for height_km, share in shells:
+            terms = round(unknowns * share * (1 - T["rate"]))
+            basis = CosineBasis(grid_for(users.lines, axes, height_km, terms), users.lines, axes)
+            sizes = [min(n, len(basis.grid.frequencies[0])) for n in (terms, round(unknowns * share * T["rate"]) + 1)]
+            self.bases.append(basis)
+            self._sizes.append(sizes)
+            shares += [share * (1 - T["rate"]), share * T["rate"]]
+            columns += [basis.matrix(sizes[0]), basis.matrix(sizes[1]) * self._phase[:, None]]
+        design = np.hstack(columns)
+        design *= np.sqrt(users.weights)[:, None]
+        self.quantiser = Quantiser(design.T @ design, np.ravel(self._sizes), shares, [True, False] * len(shells))
+
+    def forecast(self, delay_m: Floats, bits: int) -> Forecast:
+        weighted = self._weights * delay_m
+        projected = [
+            basis.project(values, terms)
+            for basis, sizes in zip(self.bases, self._sizes, strict=True)
+            for values, terms in zip((weighted, weighted * self._phase), sizes, strict=True)
+        ]
+        return self.quantiser.forecast(np.concatenate(projected), bits - self.overhead_bits)
+
+    def shells(self, forecast: Forecast, bits: int) -> tuple[Shell, ...] | None:
+        lists = self.quantiser.round(forecast, bits - self.overhead_bits)
+        return tuple(Shell(b.grid, *lists[2 * n : 2 * n + 2]) for n, b in enumerate(self.bases)) if lists else None
+
+    def delay_m(self, shells: tuple[Shell, ...]) -> Floats:
+        parts = [
+            basis.apply(shell.values.amplitudes) + self._phase * basis.apply(shell.rates.amplitudes)
+            for basis, shell in zip(self.bases, shells, strict=True)
+        ]
+        return np.sum(parts, axis=0)
+
+
+class Packer:
+    """Makes sets for `region`, widened to whole degrees, whose frames take at most `budget_bytes` each.
+
+    The bytes depend on the estimate within the window, never on earlier calls. Make one and use it for all windows.
+    """
+
+    def __init__(self, region: Region, budget_bytes: int) -> None:
+        if budget_bytes < MIN_BUDGET_BYTES:
+            raise InputError(f"{budget_bytes} bytes cannot hold a set; the least is {MIN_BUDGET_BYTES}")
+        self._box, self._budget_bytes = whole_degrees(region), budget_bytes
+        unknowns = min(round(T["pool"] * 8 * (budget_bytes - 30)), _MAX_UNKNOWNS)
+        self._users = Users.across(region_of(*self._box), max(2000, int(T["rays"] * unknowns)))
+        self._layouts = [_Layout(shells, self._users, centre_axes(self._box), unknowns) for shells in _LAYOUTS]
+
+    def pack(
+        self, estimate: Estimate, start_s: float, validity_s: float = 900, age_s: float = 0, forecast: bool = False
+    ) -> bytes:
+        """The frames of one set. `age_s` is how long before the start the estimate's data end."""
+        header = Header(wire.SPLINE, start_s, validity_s, age_s, forecast)
+        bits = 8 * header.body_room(self._budget_bytes)
+        lines = self._users.during(start_s, validity_s)
+        delay_m, sigma_m = _sample(estimate, lines)
+        shell_bits = bits - 24 - bits // 50
+        plans = [(layout, layout.forecast(delay_m, shell_bits)) for layout in self._layouts]
+        for layout, plan in sorted(plans, key=lambda pair: -pair[1].worth):
+            if shells := layout.shells(plan, shell_bits):
+                break
+        else:
+            raise InputError(f"{self._budget_bytes} bytes cannot hold the set for {format_time(start_s)}; allow more")
+        left = bits - layout.overhead_bits - sum(shell.values.bits + shell.rates.bits for shell in shells)
+        log_sigmas = self._sigma_terms(layout.bases[0], sigma_m, layout.delay_m(shells) - delay_m, left)
+        return header.frames(SplineSet(self._box, validity_s, shells, log_sigmas).encode())
+
+    def _sigma_terms(self, basis: CosineBasis, sigma_m: Floats, error_m: Floats, bits: int) -> Terms:
+        ratio = basis.ratio[:_SIGMA_RAYS]
+        packing_m2 = np.average((error_m / basis.ratio) ** 2, weights=self._users.weights)
+        wanted = np.log((sigma_m / ratio) ** 2 + packing_m2 + _LEAST_SIGMA_M**2) / 2
+        design = basis.matrix(_SIGMA_TERMS)[:_SIGMA_RAYS] / ratio[:, None]
+        for count in range(design.shape[1], 0, -1):
+            part = design[:, :count]
+            fitted = np.linalg.solve(part.T @ part + np.diag(0.2 * np.arange(count)), part.T @ wanted)
+            terms = Terms(_SIGMA_STEP_CODE, 0, np.rint(fitted / spline.step_size(_SIGMA_STEP_CODE, 0, 0)).astype(int))
+            if terms.bits <= bits:
+                break
+        return terms
+
+
+def _sample(estimate: Estimate, lines: Sightlines) -> tuple[Floats, Floats]:
+    return estimate.slant_tec(lines) * L1_M_PER_TECU, estimate.slant_sigma(lines[:_SIGMA_RAYS]) * L1_M_PER_TECU
