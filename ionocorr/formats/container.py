@@ -71,7 +71,9 @@ class Source:
             if kind not in {*BINARY_KINDS, Kind.GPX, None}:
                 _check_line_length(data)
             if is_hatanaka(data):
-                data, ended_early = _within(restore_hatanaka(_whole_lines(data), most_bytes + 1), most_bytes)
+                data, ended_early = _within(
+                    restore_hatanaka(self._whole_lines(data, cut_off), most_bytes + 1), most_bytes
+                )
                 cut_off |= ended_early
             if cut_off and kind not in {*LOG_KINDS, Kind.OBSERVATIONS}:
                 raise InputError("is cut off: the compressed data end early")
@@ -79,6 +81,13 @@ class Source:
             log.warning("%s: the file is cut off; what comes before the cut is used", self.name)
             data = data[: data.rfind(b"\n") + 1] if kind is Kind.OBSERVATIONS else data
         return Document(self.path, self.name, data, newline)
+
+    def _whole_lines(self, compact: bytes, cut_off: bool) -> bytes:
+        """Hatanaka's numbers have no fixed width, so only the newline shows that the last one is whole."""
+        if compact.endswith(b"\n") or cut_off:
+            return compact[: compact.rfind(b"\n") + 1]
+        log.warning("%s: no final newline; if the file was cut off, its very last value may be wrong", self.name)
+        return compact + b"\n"
 
     def _most_bytes(self) -> int:
         stored_bytes = self.path.stat().st_size if self.piped is None else len(self.piped)
@@ -185,11 +194,6 @@ def _with_line_feeds(data: bytes) -> tuple[bytes, bytes]:
     if b"\r" not in data:
         return data, b"\n"
     return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n"), b"\r\n"
-
-
-def _whole_lines(compact: bytes) -> bytes:
-    """The Hatanaka decoder wants one final newline."""
-    return compact if compact.endswith(b"\n") else compact + b"\n"
 
 
 def _check_line_length(data: bytes) -> None:

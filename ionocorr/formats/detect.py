@@ -3,6 +3,8 @@
 import re
 from enum import StrEnum
 
+from firmware_host.wire import SIGNATURE
+
 HEAD_BYTES = 32_768  # enough for a RINEX header and for the chatter before a log's first message
 
 
@@ -41,15 +43,16 @@ _SIGNATURES = {
     Kind.SINEX: rb"\s*%=SNX",
     Kind.CODE_DCB: rb"(?s:.{0,600})PRN / STATION NAME +VALUE \(NS\)",
     Kind.GPX: rb"\s*<(?s:.{0,2000}?)(?<=[<:])gpx[\s>]",
-    Kind.UBX: rb"(?s:.*?)\xb5\x62[\x01\x02]",
-    Kind.RTCM3: rb"\xd3[\0-\3]",
-    Kind.NMEA: rb"(?s:.*?)\$[A-Z]{5},",
 }
-_STATION_COLUMN = re.compile(
-    rb"(?im)(^|[,;\t])[ \"']*(station|site|marker|name|id|code)([ _]?(name|id|code))?[ \"']*([,;\t]|\r?$)"
-)
-_PLACE_COLUMN = re.compile(rb"(?im)(^|[,;\t])[ \"']*(x|lat|latitude)([ _(\[][^,;\t\n]*)?[ \"']*([,;\t]|\r?$)")
-_TIME_COLUMN = re.compile(rb"(?i)time|date|utc")
+_SET_FRAME = re.compile(rb"\xd3\0." + re.escape(SIGNATURE), re.DOTALL)
+_LOG_SIGNATURES = {Kind.UBX: rb"\xb5\x62[\x01\x02]", Kind.RTCM3: rb"\xd3\0.[\x3e-\x4f\xfe]", Kind.NMEA: rb"\$[A-Z]{5},"}
+
+# The cells of a table's header, in lower case, with a blank for each run of punctuation and no unit.
+_UNIT = re.compile(r" (m|deg|degrees|dd)$")
+_COORDINATES = ((r"(ecef )?x( ecef)?", r"(ecef )?y( ecef)?"), (r"lat(itude)?", r"lon(g|gitude)?|lng"))
+_STATION = r"(station|site|marker) ?(name|id|code)?"
+_LABEL = r"name|id|code"
+_TIME = r".*(time|date|utc).*"
 
 
 def detect(head: bytes) -> Kind | None:
@@ -57,12 +60,28 @@ def detect(head: bytes) -> Kind | None:
     for kind, signature in _SIGNATURES.items():
         if re.match(signature, head):
             return kind
-    return _table_kind(head)
+    return _stream_kind(head) or _table_kind(head)
+
+
+def _stream_kind(head: bytes) -> Kind | None:
+    if _SET_FRAME.search(head):
+        return Kind.SETS
+    return next((kind for kind, signature in _LOG_SIGNATURES.items() if re.search(signature, head, re.DOTALL)), None)
 
 
 def _table_kind(head: bytes) -> Kind | None:
-    """A table is known by a header, within its first rows, that names a coordinate."""
-    for row in head.splitlines()[:20]:
-        if len(row) < 2000 and re.search(rb"[,;\t].*[,;\t]", row) and _PLACE_COLUMN.search(row):
-            return Kind.STATION_CSV if _STATION_COLUMN.search(row) and not _TIME_COLUMN.search(row) else Kind.CSV
-    return None
+    """A table is known by a header, within its first rows, that names coordinates."""
+    rows = [] if b"\0" in head else head.decode("latin-1").lower().splitlines()[:30]
+    return next(filter(None, (_header_kind(row.split(delimiter)) for row in rows for delimiter in ",;\t|")), None)
+
+
+def _header_kind(titles: list[str]) -> Kind | None:
+    cells = [_UNIT.sub("", re.sub(r"[^a-z0-9]+", " ", title).strip()) for title in titles]
+
+    def has(pattern: str) -> bool:
+        return any(re.fullmatch(pattern, cell) for cell in cells)
+
+    if any(len(cell) > 40 for cell in cells) or not any(has(one) and has(other) for one, other in _COORDINATES):
+        return None
+    lists_stations = (has(_STATION) and not has("azimuth|gps time")) or (has(_LABEL) and not has(_TIME))
+    return Kind.STATION_CSV if lists_stations else Kind.CSV

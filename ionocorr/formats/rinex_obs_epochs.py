@@ -118,7 +118,7 @@ def _take_epoch(lines: Lines, index: int, header: ObservationHeader, stretch: St
         return _take_event(lines, index + 1, count, header)
     first = index + (max(1, -(-count // _RINEX2_SATELLITES_A_LINE)) if rinex2 else 1)
     after = first + count * stretch.lines_a_record
-    if after > len(lines) or (after == len(lines) and count and _ends_inside_a_value(lines, rinex2)):
+    if after > len(lines) or (after == len(lines) and _ends_too_soon(lines, count, rinex2)):
         return None
     if flag != _SLIP_RECORDS:
         stretch.times_s.append(header.to_gps(time_s))
@@ -154,9 +154,9 @@ def _epoch_line(line: bytes, rinex2: bool) -> tuple[float | None, int, int]:
     return gps_seconds(full_year(year), month, day, int(clock[:3]), int(clock[3:6]), float(clock[6:17])), flag, count
 
 
-def _ends_inside_a_value(lines: Lines, rinex2: bool) -> bool:
-    """A last line without a newline is whole unless it stops part of the way through a field."""
+def _ends_too_soon(lines: Lines, count: int, rinex2: bool) -> bool:
+    """A last line without a newline is whole unless it stops part of the way through a field, or lost its count."""
     if lines.data.endswith(b"\n"):
         return False
     length = len(lines[len(lines) - 1].rstrip()) - (0 if rinex2 else 3)
-    return length < 0 or 0 < length % FIELD_BYTES < VALUE_BYTES
+    return not count or length < 0 or 0 < length % FIELD_BYTES < VALUE_BYTES

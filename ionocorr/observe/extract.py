@@ -97,7 +97,7 @@ def join_rays(parts: Iterable[Rays]) -> Rays:
     parts = [part for part in parts if len(part)]
     if not parts:
         kinds = {"station": np.int16, "pair": np.int16, "satellite": "U3", "starts_arc": bool}
-        return Rays((), (), **{name: np.zeros(0, kinds.get(name, float)) for name in _COLUMNS})  # type: ignore[arg-type]
+        return Rays((), (), **{name: np.zeros(0, kinds.get(name, float)) for name in _COLUMNS})
     stations = {part.stations[at].name: part.stations[at] for part in parts[::-1] for at in _used(part.station)}
     names, pairs = sorted(stations), sorted({part.pairs[at] for part in parts for at in _used(part.pair)})
     parts = [

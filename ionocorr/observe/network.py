@@ -3,7 +3,7 @@
 import logging
 import os
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
@@ -79,7 +79,7 @@ def _station_days(inputs: Inputs) -> list[_StationDay]:
     ]
 
 
-def _in_order(executor: Executor, jobs: list[_StationDay], orbits: Orbits, ahead: int) -> Iterator[Rays]:
+def _in_order(executor: Executor, jobs: list[_StationDay], orbits: Orbits, ahead: int) -> Generator[Rays]:
     pending: deque[Future[Rays]] = deque()
     try:
         for job in jobs:

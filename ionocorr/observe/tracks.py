@@ -129,7 +129,7 @@ def _standing_s(present: Bools, keys: Ints, times_s: Floats) -> Floats:
     last = np.maximum.accumulate(np.where(present, row, 0))
     alive = present[last] & (keys[last] == keys) & (times_s - times_s[last] <= _PATIENCE_S)
     carried_on = np.r_[False, alive[:-1] & (keys[1:] == keys[:-1])]
-    carried_on[1:] &= present[:-1] | (times_s[1:] - times_s[last[:-1]] <= _PATIENCE_S)
+    carried_on[1:] &= times_s[1:] - times_s[last[:-1]] <= _PATIENCE_S
     since = np.maximum.accumulate(np.where(carried_on, 0, row))
     return np.where(alive, np.minimum(np.round(times_s - times_s[since]), _SETTLED_S), -1.0)
 
