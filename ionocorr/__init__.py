@@ -7,6 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # the same names as in _HOMES, for type checkers and editors
+    from ionocorr.broadcast.sets import Sets as Sets
+    from ionocorr.broadcast.sets import load_sets as load_sets
     from ionocorr.correct.files import correct_file as correct_file
     from ionocorr.correct.job import Correction as Correction
     from ionocorr.correct.job import CorrectOptions as CorrectOptions
@@ -27,9 +29,11 @@ _HOMES = {
     "InputError": "errors",
     "PositionOptions": "correct.positions",
     "Region": "geodesy.region",
+    "Sets": "broadcast.sets",
     "Sightlines": "geodesy.sightlines",
     "correct_file": "correct.files",
     "describe": "report.description",
+    "load_sets": "broadcast.sets",
     "position": "correct.positions",
     "report_progress": "progress",
 }

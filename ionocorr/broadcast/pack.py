@@ -1,16 +1,14 @@
-"""Any estimate into spline sets of a given size: it is sampled on imaginary users' rays, and the set fitted to those."""
-
-from dataclasses import dataclass
-from functools import lru_cache
+"""Any estimate into spline sets of a given size: it is sampled on imaginary users' rays, and a set fitted to those."""
 
 import numpy as np
 
 from firmware_host import spline, wire
 from ionocorr.arrays import Floats
 from ionocorr.broadcast.frames import Header
-from ionocorr.broadcast.pack_layout import CosineBasis, T, Users, grid_for
+from ionocorr.broadcast.pack_layout import CosineBasis, grid_for
 from ionocorr.broadcast.quantise import Forecast, Quantiser
-from ionocorr.broadcast.spline_set import Shell, SplineSet, Terms, centre_axes, region_of, step_sizes, whole_degrees
+from ionocorr.broadcast.spline_set import Shell, SplineSet, Terms, centre_axes, region_of, whole_degrees
+from ionocorr.broadcast.users import Users
 from ionocorr.errors import InputError
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import Sightlines
@@ -26,7 +24,10 @@ _LAYOUTS = (
     ((350, 0.7), (1500, 0.3)),
     ((300, 0.5), (700, 0.35), (2500, 0.15)),
 )
+_RATE_SHARE = 0.2  # of each shell's terms
+_UNKNOWNS_PER_BIT = 0.45
 _MAX_UNKNOWNS = 1500
+_RAYS_PER_UNKNOWN = 10
 _SIGMA_RAYS = 128
 _SIGMA_TERMS = 24
 _SIGMA_STEP_CODE = 36  # an eighth, in the natural logarithm
@@ -41,12 +42,12 @@ class _Layout:
         self.overhead_bits = sum(spline.REGION_BITS) + spline.SHELL_COUNT_BITS + len(shells) * sum(spline.SHELL_BITS)
         self.bases, self._sizes, shares, columns = [], [], [], []
         for height_km, share in shells:
-            terms = round(unknowns * share * (1 - T["rate"]))
+            terms = round(unknowns * share * (1 - _RATE_SHARE))
             basis = CosineBasis(grid_for(users.lines, axes, height_km, terms), users.lines, axes)
-            sizes = [min(n, len(basis.grid.frequencies[0])) for n in (terms, round(unknowns * share * T["rate"]) + 1)]
+            sizes = [min(n, len(basis.grid.frequencies[0])) for n in (terms, round(unknowns * share * _RATE_SHARE) + 1)]
             self.bases.append(basis)
             self._sizes.append(sizes)
-            shares += [share * (1 - T["rate"]), share * T["rate"]]
+            shares += [share * (1 - _RATE_SHARE), share * _RATE_SHARE]
             columns += [basis.matrix(sizes[0]), basis.matrix(sizes[1]) * self._phase[:, None]]
         design = np.hstack(columns)
         design *= np.sqrt(users.weights)[:, None]
@@ -83,16 +84,26 @@ class Packer:
         if budget_bytes < MIN_BUDGET_BYTES:
             raise InputError(f"{budget_bytes} bytes cannot hold a set; the least is {MIN_BUDGET_BYTES}")
         self._box, self._budget_bytes = whole_degrees(region), budget_bytes
-        unknowns = min(round(T["pool"] * 8 * (budget_bytes - 30)), _MAX_UNKNOWNS)
-        self._users = Users.across(region_of(*self._box), max(2000, int(T["rays"] * unknowns)))
+        unknowns = min(round(_UNKNOWNS_PER_BIT * 8 * (budget_bytes - 30)), _MAX_UNKNOWNS)
+        self._users = Users.across(region_of(*self._box), max(2000, _RAYS_PER_UNKNOWN * unknowns))
         self._layouts = [_Layout(shells, self._users, centre_axes(self._box), unknowns) for shells in _LAYOUTS]
 
     def pack(
-        self, estimate: Estimate, start_s: float, validity_s: float = 900, age_s: float = 0, forecast: bool = False
+        self,
+        estimate: Estimate,
+        start_s: float,
+        validity_s: float = 900,
+        age_s: float = 0,
+        forecast: bool = False,
+        *,
+        spare_bytes: int = 0,
     ) -> bytes:
-        """The frames of one set. `age_s` is how long before the start the estimate's data end."""
+        """The frames of one set. `age_s` is how long before the start the estimate's data end.
+
+        `spare_bytes` of the budget are left for other frames in this window.
+        """
         header = Header(wire.SPLINE, start_s, validity_s, age_s, forecast)
-        bits = 8 * header.body_room(self._budget_bytes)
+        bits = 8 * header.body_room(self._budget_bytes - spare_bytes)
         lines = self._users.during(start_s, validity_s)
         delay_m, sigma_m = _sample(estimate, lines)
         shell_bits = bits - 24 - bits // 50

@@ -13,9 +13,12 @@ from scipy.linalg import cholesky, solve_triangular
 
 from firmware_host import spline
 from ionocorr.arrays import Floats, Ints
-from ionocorr.broadcast.pack_layout import T
 from ionocorr.broadcast.spline_set import Terms, count_bits, fold, rice_widths, step_sizes, term_bits
 
+_RIDGE = 0.01  # on the finest term
+_RIDGE_POWER = 2.0
+_WORTH_OF_A_BIT = 0.1155  # in squared steps: the slope of a uniform quantiser's error against its rate, ln(4) / 12
+_DEAD_ZONE = 0.12  # in steps: rounding leans toward zero, which is cheaper to send
 _TRIALS = 24
 _LOG_STEP_SPAN = 1.2  # octaves that one round of trials covers
 _LOG_STEPS = np.arange(-14, 6, 0.25)  # every useful step, in octaves from one metre of slant error
@@ -46,7 +49,7 @@ class Quantiser:
         self._least = np.array(required, int)
         ordered = normal[np.ix_(self._order, self._order)]
         # Large amplitudes cost bits, fine ones most of all: a ridge that rises with frequency stands for that cost.
-        ridge = T["ridge"] * (np.arange(1, len(rank) + 1) / len(rank)) ** T["rp"]
+        ridge = _RIDGE * (np.arange(1, len(rank) + 1) / len(rank)) ** _RIDGE_POWER
         self._factor = cholesky(ordered + np.diag(ridge), check_finite=False)
         self._diagonal = self._factor.diagonal().copy()
         self._feedback = np.ascontiguousarray(self._factor / self._diagonal[:, None])
@@ -86,9 +89,9 @@ class Quantiser:
         for rows, least in zip(self._lists, self._least, strict=True):
             running_bits = np.cumsum(bits[rows], axis=0) + count_bits(np.arange(1, len(rows) + 1))[:, None]
             running_worth = np.cumsum(worth[rows], axis=0)
-            profit = running_worth - T["lam"] * running_bits
+            profit = running_worth - _WORTH_OF_A_BIT * running_bits
             last = profit.argmax(axis=0), np.arange(len(steps))
-            kept = (profit[last] > -T["lam"] * count_bits(0)) | (least > 0)
+            kept = (profit[last] > -_WORTH_OF_A_BIT * count_bits(0)) | (least > 0)
             counts.append(kept * (last[0] + 1))
             spent += np.where(kept, running_bits[last], count_bits(0))
             total += kept * running_worth[last] * steps**2
@@ -118,7 +121,7 @@ class Quantiser:
         feedback, free = self._feedback[np.ix_(used, used)], (targets / self._diagonal)[used]
         size = sizes[used]
         inverse = np.divide(1, size, out=np.zeros_like(size), where=size > 0)
-        amplitudes, lean = np.zeros_like(size), 0.5 - T["dz"]
+        amplitudes, lean = np.zeros_like(size), 0.5 - _DEAD_ZONE
         for i in range(len(used) - 1, -1, -1):
             wanted = (free[i] - feedback[i, i:] @ amplitudes[i:]) * inverse[i]
             amplitudes[i] = np.trunc(wanted + np.copysign(lean, wanted)) * size[i]

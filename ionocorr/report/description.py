@@ -24,6 +24,7 @@ from ionocorr.geodesy.frames import geodetic
 from ionocorr.geodesy.signals import SYSTEM_NAMES
 from ionocorr.geodesy.timescales import format_time
 from ionocorr.output import AnyPath
+from ionocorr.report.set_facts import set_facts
 
 log = logging.getLogger(__name__)
 
@@ -161,6 +162,7 @@ _DESCRIBERS: dict[Kind | None, Callable[[Document], Facts]] = {
     Kind.NAVIGATION: _navigation,
     Kind.SP3: _precise,
     Kind.IONEX: _maps,
+    Kind.SETS: set_facts,
     Kind.CODE_DCB: lambda document: _biases(read_code_dcb(document)),
     Kind.BIAS_SINEX: lambda document: _biases(read_bias_sinex(document)),
     Kind.SINEX: lambda document: _coordinates(read_sinex(document)),
