@@ -7,6 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # the same names as in _HOMES, for type checkers and editors
+    from ionocorr.broadcast.fit import fit as fit
+    from ionocorr.broadcast.fit_result import Fit as Fit
+    from ionocorr.broadcast.options import FitOptions as FitOptions
     from ionocorr.broadcast.sets import Sets as Sets
     from ionocorr.broadcast.sets import load_sets as load_sets
     from ionocorr.correct.files import correct_file as correct_file
@@ -25,6 +28,8 @@ if TYPE_CHECKING:  # the same names as in _HOMES, for type checkers and editors
 _HOMES = {
     "CorrectOptions": "correct.job",
     "Correction": "correct.job",
+    "Fit": "broadcast.fit_result",
+    "FitOptions": "broadcast.options",
     "Fixes": "formats.fixes",
     "InputError": "errors",
     "PositionOptions": "correct.positions",
@@ -34,6 +39,7 @@ _HOMES = {
     "correct_file": "correct.files",
     "describe": "report.description",
     "load_sets": "broadcast.sets",
+    "fit": "broadcast.fit",
     "position": "correct.positions",
     "report_progress": "progress",
 }

@@ -19,6 +19,8 @@ class Kind(StrEnum):
     STATION_CSV = "station-csv"
     CSV = "csv"
     GPX = "gpx"
+    SPACE_WEATHER = "space-weather"
+    FILTER_STATE = "filter-state"
     NETCDF = "netcdf"  # altimetry
     CDF = "cdf"  # Swarm
     SETS = "sets"
@@ -29,7 +31,7 @@ class Kind(StrEnum):
 
 
 LOG_KINDS = frozenset({Kind.UBX, Kind.RTCM3, Kind.RTCM2, Kind.NMEA})
-BINARY_KINDS = LOG_KINDS | {Kind.SETS, Kind.NETCDF, Kind.CDF}
+BINARY_KINDS = LOG_KINDS | {Kind.SETS, Kind.FILTER_STATE, Kind.NETCDF, Kind.CDF}
 
 # Each pattern is matched at the start of the document; the first to match decides.
 _SIGNATURES = {
@@ -42,6 +44,8 @@ _SIGNATURES = {
     Kind.BIAS_SINEX: rb"\s*%=BIA",
     Kind.SINEX: rb"\s*%=SNX",
     Kind.CODE_DCB: rb"(?s:.{0,600})PRN / STATION NAME +VALUE \(NS\)",
+    Kind.SPACE_WEATHER: rb"\s*DATATYPE CssiSpaceWeather|(?i:[^\n]{0,4}DATE[^\n]*F10.7_OBS_CENTER81)",
+    Kind.FILTER_STATE: rb"ionocorr filter state ",
     Kind.GPX: rb"\s*<(?s:.{0,2000}?)(?<=[<:])gpx[\s>]",
 }
 _SET_FRAME = re.compile(rb"\xd3\0." + re.escape(SIGNATURE), re.DOTALL)

@@ -1,0 +1,67 @@
+"""What a fit can be asked for."""
+
+import math
+from dataclasses import dataclass
+
+from ionocorr.broadcast.frames import MAX_BODY_BYTES
+from ionocorr.broadcast.pack import MIN_BUDGET_BYTES
+from ionocorr.errors import InputError
+from ionocorr.geodesy.region import Region
+from ionocorr.output import AnyPath
+
+METHOD_NAMES = ("bspline", "assimilate", "harmonic", "station", "fourier")
+PRESETS = ("default", "published")
+_MOST_AHEAD_H = 72
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitOptions:
+    """Each field is a flag of `ionocorr fit`. Times are GPS seconds."""
+
+    method: str = "bspline"
+    preset: str = "default"  # or "published": the method as its paper has it
+    budget_bytes: int = 128  # for each 15 minutes, all frames counted
+    region: Region | None = None  # by default, 300 km beyond the stations
+    start_s: float | None = None  # which sets to write; all data are used
+    end_s: float | None = None
+    causal: bool = False  # each set from data before its start
+    lead_minutes: float = 0  # and from this much earlier still; implies `causal`
+    forecast_hours: float = 0  # of sets past the end of the data
+    f107: float | None = None  # IRI's solar flux; by default from a space-weather file, or else fitted
+    background: AnyPath | None = None  # an IONEX file, in place of IRI
+    resume: AnyPath | None = None  # a saved filter state
+
+    def __post_init__(self) -> None:
+        if self.lead_minutes:
+            object.__setattr__(self, "causal", True)
+        _one_of("method", self.method, METHOD_NAMES)
+        _one_of("preset", self.preset, PRESETS)
+        _within("the byte budget", self.budget_bytes, MIN_BUDGET_BYTES, MAX_BODY_BYTES)
+        _within("the lead in minutes", self.lead_minutes, 0, 60 * _MOST_AHEAD_H)
+        _within("the forecast in hours", self.forecast_hours, 0, _MOST_AHEAD_H)
+        _within("F10.7", self.f107, 50, 400)
+        if (self.start_s or 0) >= (math.inf if self.end_s is None else self.end_s):
+            raise InputError("the start must come before the end")
+        if self.f107 is not None and self.background is not None:
+            raise InputError("F10.7 is for IRI, which the background file replaces; give one of the two")
+        if (self.f107 is not None or self.background is not None) and self.method not in ("assimilate", "harmonic"):
+            raise InputError("F10.7 and a background are for the methods assimilate and harmonic")
+        if (self.causal or self.resume) and not self.filters:
+            raise InputError("only the default bspline and assimilate can be causal or resumed")
+        if self.forecast_hours and not self.filters and self.method != "fourier":
+            raise InputError("only the default bspline, assimilate and fourier can forecast")
+
+    @property
+    def filters(self) -> bool:
+        """Whether the method runs the Kalman filter."""
+        return self.method == "assimilate" or (self.method, self.preset) == ("bspline", "default")
+
+
+def _one_of(what: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"the {what} must be one of {', '.join(choices)}, not {value!r}")
+
+
+def _within(what: str, value: float | None, least: float, most: float) -> None:
+    if value is not None and not least <= value <= most:
+        raise InputError(f"{what} must be from {least:g} to {most:g}, not {value:g}")

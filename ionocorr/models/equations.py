@@ -1,0 +1,122 @@
+"""One step's observations as rows of the filter: changes of phase, levelled code, and other sensors' soundings."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ionocorr.arrays import Floats, Ints, Strings
+from ionocorr.geodesy.signals import SYSTEM_NAMES
+from ionocorr.models.bias_states import RECEIVER, SATELLITE, SENSOR, Key
+from ionocorr.models.field import STEP_S, Field
+from ionocorr.models.pieces import Pieces
+from ionocorr.observe.rays import Rays
+from ionocorr.observe.soundings import Soundings
+
+PHASE, CODE, SOUNDING = range(3)
+WANDER_TECU = 0.12  # how far unmodelled structure moves a ray at the zenith in one step, before scaling
+_ROUGHNESS_WEIGHT = 3.0
+_PHASE_FLOOR_TECU = 0.02
+_CODE_TECU = 3.0  # a piece's mean code at the zenith: multipath does not average out within it
+_SOUNDING_TECU = 1.5
+_CODE_MASK_DEG = 15.0
+_CODE_EVERY = 2  # steps; successive pieces' multipath is too alike to count twice
+
+FindConstants = Callable[[Sequence[Key]], Ints]
+
+
+@dataclass(frozen=True)
+class Equations:
+    """observed = design @ [values, changes] + factor * (constants at `biases`, summed) + noise."""
+
+    design: Floats
+    observed: Floats
+    variance: Floats  # before scaling
+    smooth_variance: Floats  # the same, had the phase shown no roughness
+    biases: Ints  # (rows, 2)
+    factor: Floats  # (rows, 2)
+    kind: Ints
+    owner: Strings  # the station or sensor
+    group: Strings  # the constellation or sensor
+
+    def __len__(self) -> int:
+        return len(self.observed)
+
+    def __getitem__(self, rows: Ints) -> "Equations":
+        return Equations(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    @classmethod
+    def join(cls, parts: Sequence["Equations"]) -> "Equations":
+        return cls(*(np.concatenate([getattr(part, column.name) for part in parts]) for column in fields(cls)))
+
+    def full_design(self, width: int) -> Floats:
+        """With a column for each constant too."""
+        design = np.zeros((len(self), width))
+        design[:, : self.design.shape[1]] = self.design
+        rows = np.flatnonzero(self.kind != PHASE)
+        np.add.at(design, (rows[:, None], self.design.shape[1] + self.biases[rows]), self.factor[rows])
+        return design
+
+
+def of_rays(rays: Rays, pieces: Pieces, field: Field, step: int, find: FindConstants) -> Equations:
+    """GLONASS gives no code rows: a receiver's bias differs for each of its channels."""
+    count, last = len(pieces), pieces.last
+    ends = rays.lines[np.r_[last, pieces.first]]
+    tecu, design = field.design(ends, step)
+    owner = np.array([station.name for station in rays.stations])[rays.station[last]]
+    system = rays.satellite[last].astype("U1")
+    group = np.array([SYSTEM_NAMES.get(letter, letter) for letter in system.tolist()])
+    rise = np.sin(np.radians(ends.elevation_deg.reshape(2, -1).mean(axis=0)))
+    share = -np.diff(ends.gps_seconds.reshape(2, -1), axis=0)[0] / STEP_S
+
+    smooth_variance = (WANDER_TECU / rise) ** 2 * share + _PHASE_FLOOR_TECU**2
+    changes = Equations(
+        design[:count] - design[count:],
+        rays.phase_tecu[last] - rays.phase_tecu[pieces.first] - (tecu[:count] - tecu[count:]),
+        smooth_variance + _ROUGHNESS_WEIGHT * pieces.roughness_tecu2 * share,
+        smooth_variance,
+        np.zeros((count, 2), int),
+        np.zeros((count, 2)),
+        np.full(count, PHASE),
+        owner,
+        group,
+    )
+    published = field.prior.published
+    due = published or step % _CODE_EVERY == 0
+    coded = np.flatnonzero(due & (system != "R") & (ends.elevation_deg[:count] >= _CODE_MASK_DEG))
+    pairs = [rays.pairs[pair] for pair in rays.pair[last[coded]]]
+    keys = [(RECEIVER, name, pair) for name, pair in zip(owner[coded].tolist(), pairs, strict=True)]
+    keys += [(SATELLITE, name, pair) for name, pair in zip(rays.satellite[last[coded]].tolist(), pairs, strict=True)]
+    # The published R is 0.01 y^2. The background stands for y, whose biases are not yet known.
+    variance = 0.01 * tecu[:count] ** 2 + 0.01 if published else (_CODE_TECU / rise) ** 2 / np.maximum(share, 0.1)
+    levels = Equations(
+        design[coded],
+        (pieces.levelled_tecu - tecu[:count])[coded],
+        variance[coded],
+        variance[coded],
+        find(keys).reshape(2, -1).T,
+        -np.tile(rays.tecu_per_ns[last[coded], None], 2),
+        np.full(len(coded), CODE),
+        owner[coded],
+        group[coded],
+    )
+    return levels if published else Equations.join([changes, levels])
+
+
+def of_soundings(soundings: Soundings, field: Field, step: int, find: FindConstants) -> Equations:
+    """The sensor sees its share of each layer. The background lies as the first layer does."""
+    count = len(soundings)
+    tecu, design = field.design(soundings.lines, step)
+    shares = np.array([soundings.share(layer.height_km) for layer in (*field.prior.layers, field.prior.layers[0])])
+    name, variance = np.full(count, soundings.name), np.full(count, _SOUNDING_TECU**2)
+    return Equations(
+        design * np.tile(shares[field.layer_of], 2),
+        soundings.vertical_tecu - shares[0] * tecu,
+        variance,
+        variance,
+        np.full((count, 2), find([(SENSOR, soundings.name, "")])[0]),
+        np.tile([1.0, 0.0], (count, 1)),
+        np.full(count, SOUNDING),
+        name,
+        name,
+    )

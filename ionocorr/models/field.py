@@ -1,0 +1,89 @@
+"""Layers over a background: how the filter's state becomes slant TEC."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from ionocorr.arrays import Floats, Ints
+from ionocorr.geodesy.sightlines import Sightlines, local_axes
+from ionocorr.geodesy.timescales import DAY_S
+from ionocorr.models.background import Background
+from ionocorr.models.kalman import Dynamics
+from ionocorr.models.layers import Basis
+from ionocorr.models.prior import Prior
+
+STEP_S = 900  # step k runs from k x STEP_S; its state holds the values at its end and their change over it
+_FLUX_MEMORY_H = 2000.0
+_PEAK_KM = 350.0
+_PLASMASPHERE_TECU = 3.0
+
+
+@dataclass(frozen=True)
+class Field:
+    """The values are each layer's modes in turn, and last the background's unknown."""
+
+    prior: Prior
+    sites_deg: Floats  # rows of latitude and longitude: the stations that the layers were laid over
+    bases: tuple[Basis, ...]
+    background: Background | None
+
+    @classmethod
+    def over(cls, prior: Prior, sites_deg: Floats, background: Background | None) -> "Field":
+        return cls(prior, sites_deg, tuple(Basis.over(layer, *sites_deg.T) for layer in prior.layers), background)
+
+    @cached_property
+    def parts(self) -> list[slice]:
+        """Where each layer's modes lie among the values."""
+        ends = np.cumsum([basis.modes.shape[1] for basis in self.bases]).tolist()
+        return [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
+
+    @cached_property
+    def layer_of(self) -> Ints:
+        """Each value's layer; the background's unknown has the number after the last."""
+        return np.repeat(np.arange(len(self.bases) + 1), [basis.modes.shape[1] for basis in self.bases] + [1])
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        hours = [(layer.memory_h, layer.rate_memory_h) for layer in self.prior.layers] + [(_FLUX_MEMORY_H, 0)]
+        roots = np.exp(-STEP_S / 3600 / np.maximum(hours, 1e-3))
+        return Dynamics(*roots[self.layer_of].T)
+
+    def variance(self, scales: Floats) -> Floats:
+        """Each value's stationary variance, given each layer's."""
+        return np.append(scales, 1.0)[self.layer_of]
+
+    def transfer(self, other: "Field") -> Floats:
+        """The matrix from the values of the same prior over another network to the expected values of this one."""
+        return linalg.block_diag(*(new.correlation(old) for new, old in zip(self.bases, other.bases, strict=True)), 1.0)
+
+    def around(self, lines: Sightlines) -> tuple[Floats, Floats, list[Floats]]:
+        """The background's slant TEC, what its unknown adds, and the factor on each layer along each line."""
+        points, slant = lines.pierce(_PEAK_KM)
+        tecu, unknown_tecu = self.background.terms(lines) if self.background else np.zeros((2, len(lines)))
+        if self.background is None:
+            expected_tecu = _sunlit_tecu(points, lines.gps_seconds)
+        else:
+            expected_tecu = np.maximum(tecu, 0) / slant + _PLASMASPHERE_TECU * (not self.prior.published)
+        return tecu, unknown_tecu, [(expected_tecu / 10) ** layer.follows for layer in self.prior.layers]
+
+    def design(self, lines: Sightlines, step: int) -> tuple[Floats, Floats]:
+        """The background, and the matrix from a step's values and changes to the departure from it."""
+        tecu, unknown_tecu, factors = self.around(lines)
+        columns = [basis.design(lines, f) @ basis.modes for basis, f in zip(self.bases, factors, strict=True)]
+        matrix = np.column_stack([*columns, unknown_tecu])
+        return tecu, np.hstack([matrix, matrix * phase(lines, step)[:, None]])
+
+
+def phase(lines: Sightlines, step: int) -> Floats:
+    """From -1 at the step's start to 0 at its end."""
+    return (lines.gps_seconds - (step + 1) * STEP_S) / STEP_S
+
+
+def _sunlit_tecu(points: Floats, gps_seconds: Floats) -> Floats:
+    """A bare guess at vertical TEC from the Sun's height an hour earlier. Only its shape is used."""
+    days = gps_seconds / DAY_S
+    declination_deg = -23.44 * np.cos(2 * np.pi * (days + 15) / 365.2422)  # the count starts 15 days after a solstice
+    sun = local_axes(declination_deg, 195 - 360 * (days % 1))[:, 2]
+    return 5 + 3 * np.logaddexp(0, 6 * np.sum(sun * points, axis=1))

@@ -1,0 +1,92 @@
+"""The methods `bspline` and `assimilate`: one filter, smoothed over each day or causal, on a background or on none."""
+
+import logging
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+from ionocorr.errors import InputError
+from ionocorr.geodesy.timescales import format_time
+from ionocorr.models.background import FLUX_MEAN, FLUX_SIGMA
+from ionocorr.models.estimate import Estimate, Group, Solution
+from ionocorr.models.field import STEP_S
+from ionocorr.models.kalman import smooth
+from ionocorr.models.timeline import State, Timeline
+from ionocorr.models.tracker import Tracker
+from ionocorr.models.weights import Tally
+from ionocorr.observe.rays import Rays
+from ionocorr.observe.soundings import Soundings
+from ionocorr.progress import track
+
+log = logging.getLogger(__name__)
+
+
+def lag_steps(lead_minutes: float) -> int:
+    """How many steps before a causal set's own its last data lie."""
+    return 1 + math.ceil(lead_minutes * 60 / STEP_S)
+
+
+class Filtering:
+    """A `Method`. With a `lag`, each step is answered from data at least that many steps older; with 0, in hindsight.
+
+    `recent` are states of an earlier run, the last of them the tracker's own. `soundings` gives those of a day.
+    """
+
+    def __init__(
+        self,
+        tracker: Tracker,
+        lag: int = 0,
+        recent: Iterable[State] = (),
+        soundings: Callable[[Rays], Sequence[Soundings]] = lambda rays: (),
+    ) -> None:
+        self.tracker, self.lag, self.recent, self._soundings = tracker, lag, list(recent), soundings
+
+    def solve(self, rays: Rays) -> Solution:
+        tracker = self.tracker
+        if tracker.step is not None and rays.gps_seconds.min() < (end_s := (tracker.step + 1) * STEP_S):
+            log.warning("the filter has already reached %s; earlier data are left out", format_time(end_s))
+        tracker.tally, tracker.history = Tally(), None if self.lag else []
+        steps = int(rays.gps_seconds.max() // STEP_S - rays.gps_seconds.min() // STEP_S) + 1
+        states = list(track(tracker.take(rays, soundings=self._soundings(rays)), "Filtering", steps))
+        if tracker.step is None:
+            raise InputError("no satellite was tracked for two epochs in a row, so there is nothing to fit")
+        answers = self.recent + states if self.lag or not states else self._smoothed(states)
+        self.recent = (self.recent + states)[-max(self.lag, 1) :]
+        tracker.start = tracker.history = None
+        return Solution(
+            Timeline(answers, self.lag, tracker.background),
+            tracker.biases.code_biases(tracker.kalman),
+            self._groups(),
+            suspects=tracker.tally.suspects(),
+            notes=self._notes(),
+        )
+
+    def onward(self) -> Estimate:
+        """The forecast past the end of the data."""
+        return Timeline(self.recent, self.lag, self.tracker.background)
+
+    def _smoothed(self, states: list[State]) -> list[State]:
+        """A step without data keeps the scales of the one before."""
+        assert self.tracker.start
+        assert self.tracker.history
+        columns = smooth(self.tracker.start, self.tracker.history)
+        filtered, like, smoothed = {state.step: state for state in states}, states[0], []
+        for step in range(states[0].step, states[-1].step + 1):
+            like = filtered.get(step, like)
+            smoothed.append(replace(like, step=step, columns=columns[step - states[-1].step - 1]))
+        return smoothed
+
+    def _groups(self) -> tuple[Group, ...]:
+        tracker = self.tracker
+        return tuple(
+            Group(name, s.count, s.variance, s.variance_sigma, *tracker.biases.sensor(name, tracker.kalman))
+            for name, s in sorted(tracker.tally.groups.items())
+        )
+
+    def _notes(self) -> tuple[str, ...]:
+        background, kalman = self.tracker.background, self.tracker.kalman
+        if background is None or background.high is None:
+            return ()
+        row = kalman.modes - 1
+        flux, sigma = FLUX_MEAN + FLUX_SIGMA * kalman.columns[row, 0], FLUX_SIGMA * kalman.covariance[row, row] ** 0.5
+        return (f"F10.7 fitted to the observations: {flux:.0f} +- {sigma:.0f}",)

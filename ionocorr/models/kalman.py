@@ -1,0 +1,217 @@
+"""The Kalman filter and smoother that every filtering method shares. It knows no ionosphere.
+
+The state is [values, their changes over the last step, constants]. Beside the estimate, the filter carries a
+small ensemble of simulated estimation errors through the same gains. Their scatter is the uncertainty of any
+function of the state, filtered, smoothed or forecast, with no covariance stored for past steps.
+The smoother is the fast state smoother of Durbin and Koopman (Time Series Analysis by State Space Methods, 4.6.2).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import linalg
+
+from ionocorr.arrays import Floats, Ints
+
+MEMBERS = 48
+BATCH_ROWS = 400  # observations are taken this many at a time, which keeps the cost linear in their number
+OUTLIER_SIGMAS = 2.5  # a residual beyond this loses weight
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """Each value is a second-order autoregression of unit variance, given by its two roots."""
+
+    slow_root: Floats
+    fast_root: Floats
+
+    @property
+    def change_variance(self) -> Floats:
+        """The variance of a value's change over one step."""
+        return 2 * (1 - self.slow_root) * (1 - self.fast_root) / (1 + self.slow_root * self.fast_root)
+
+    @property
+    def noise_variance(self) -> Floats:
+        slow, fast = self.slow_root, self.fast_root
+        return (1 - slow**2) * (1 - fast**2) * (1 - slow * fast) / (1 + slow * fast)
+
+    def advance(self, rows: Floats) -> None:
+        """Multiply by the transition matrix, in place."""
+        size = len(self.slow_root)
+        value, change = rows[:size], rows[size : 2 * size]
+        change *= (self.slow_root * self.fast_root)[:, None]
+        change -= ((1 - self.slow_root) * (1 - self.fast_root))[:, None] * value
+        value += change
+
+    def retreat(self, rows: Floats) -> None:
+        """Multiply by the transition matrix's transpose, in place."""
+        size = len(self.slow_root)
+        value, change = rows[:size], rows[size : 2 * size]
+        change += value
+        value -= ((1 - self.slow_root) * (1 - self.fast_root))[:, None] * change
+        change *= (self.slow_root * self.fast_root)[:, None]
+
+
+@dataclass
+class Step:
+    """What the smoother needs to know of one step of the filter."""
+
+    noise_variance: Floats
+    noise: Floats  # what the ensemble's truth received
+    batches: list[tuple[Floats, Floats, Floats]] = field(default_factory=list)  # whitened H, HP and innovations
+
+    def add(self, design: Floats, spread: Floats, innovations: Floats) -> None:
+        """Once there are more rows than states, the batches are folded into one, so that memory stops growing."""
+        self.batches.append((design.astype(np.float32), spread.astype(np.float32), innovations))
+        width = design.shape[1]
+        if sum(len(batch[0]) for batch in self.batches) > 2 * width:
+            adjoint = np.hstack([np.eye(width), np.zeros((width, 1 + MEMBERS))])
+            self.carry_back(adjoint)
+            identity = np.eye(width, dtype=np.float32)
+            self.batches = [(identity, (identity - adjoint[:, :width]).astype(np.float32), adjoint[:, width:].copy())]
+
+    def carry_back(self, adjoint: Floats) -> None:
+        """Take the smoother's adjoint back over the updates, in place. Its last columns are the filter's."""
+        for design, spread, innovations in reversed(self.batches):
+            known = adjoint[: design.shape[1]]
+            left = -spread @ known
+            left[:, -innovations.shape[1] :] += innovations
+            known += design.T @ left
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """How each observation agrees with the prediction and all others of its batch."""
+
+    sigmas: Floats  # its misfit, over the misfit's standard deviation
+    redundancy: Floats  # the share of that variance that is its own noise
+    pull: Floats  # H' S^-1 times the innovations, (state, 1 + members): the evidence on the prior's scale
+
+
+class Filter:
+    """`columns[:, 0]` is the estimate; the other columns are simulated errors of it."""
+
+    def __init__(self, dynamics: Dynamics, columns: Floats, covariance: Floats) -> None:
+        self.dynamics, self.columns, self.covariance = dynamics, columns, covariance
+
+    @classmethod
+    def at_rest(cls, dynamics: Dynamics, variance: Floats, random: np.random.Generator) -> "Filter":
+        """Before any observation: the stationary distribution, with each value's `variance`."""
+        change = dynamics.change_variance
+        root = np.block(
+            [
+                [np.diag(np.sqrt(variance)), np.zeros((len(variance), len(variance)))],
+                [np.diag(np.sqrt(variance) * change / 2), np.diag(np.sqrt(variance * (change - change**2 / 4)))],
+            ]
+        )
+        return cls(dynamics, root @ draw(random, np.ones(len(root))), root @ root.T)
+
+    @property
+    def modes(self) -> int:
+        return len(self.dynamics.slow_root)
+
+    def add_constants(self, mean: Floats, sigma: Floats, random: np.random.Generator) -> None:
+        added = draw(random, sigma**2)
+        added[:, 0] = mean
+        self.columns = np.vstack([self.columns, added])
+        self.covariance = linalg.block_diag(self.covariance, np.diag(sigma**2))
+
+    def loosen(self, constants: Ints, sigma: float, random: np.random.Generator) -> None:
+        """Let some of the constants jump."""
+        rows = 2 * self.modes + constants
+        self.columns[rows] += draw(random, np.full(len(rows), sigma**2))
+        self.covariance[rows, rows] += sigma**2
+
+    def carry_over(self, dynamics: Dynamics, transfer: Floats, variance: Floats, random: np.random.Generator) -> None:
+        """Change to other values, which are `transfer` times the present ones plus what those do not tell."""
+        fresh, size = Filter.at_rest(dynamics, variance, random), len(variance)
+        unknown = np.eye(size) - transfer @ transfer.T
+        strengths, directions = linalg.eigh(unknown)
+        root = np.kron(np.eye(2), directions * np.sqrt(np.maximum(strengths, 0)) @ directions.T)
+        onto = linalg.block_diag(transfer, transfer, np.eye(len(self.columns) - 2 * self.modes))
+        self.dynamics, self.columns, self.covariance = dynamics, onto @ self.columns, onto @ self.covariance @ onto.T
+        self.columns[: 2 * size] += root @ fresh.columns
+        self.covariance[: 2 * size, : 2 * size] += root @ fresh.covariance @ root.T
+
+    def copy(self) -> "Filter":
+        return Filter(self.dynamics, self.columns.copy(), self.covariance.copy())
+
+    def predict(self, variance: Floats, drift_variance: Floats, random: np.random.Generator) -> Step:
+        """One step on. `variance` is each value's stationary variance now; the constants drift a little."""
+        size = self.modes
+        step = Step(noise := variance * self.dynamics.noise_variance, draw(random, noise))
+        self.dynamics.advance(self.columns)
+        self.columns[: 2 * size] += np.tile(step.noise, (2, 1))
+        self.columns[2 * size :] += draw(random, drift_variance)
+        self.dynamics.advance(self.covariance)
+        self.dynamics.advance(self.covariance.T)
+        for row in (0, size):
+            for column in (0, size):
+                self.covariance[row + np.arange(size), column + np.arange(size)] += noise
+        constants = np.arange(2 * size, len(self.columns))
+        self.covariance[constants, constants] += drift_variance
+        return step
+
+    def update(
+        self, design: Floats, observed: Floats, variance: Floats, random: np.random.Generator, step: Step | None
+    ) -> Residuals:
+        """Take in a batch of observations, each down-weighted by how far it lies from all the others.
+
+        What the smoother needs is kept in `step`, if one is given.
+        """
+        spread = design @ self.covariance
+        predicted = spread @ design.T
+        innovations = -design @ self.columns
+        innovations[:, 0] += observed
+        whiten = _inverse_root(predicted + np.diag(variance))
+        precision = np.einsum("ij,ij->j", whiten, whiten)
+        redundancy, weighted = variance * precision, variance
+        for _ in range(2):
+            # Each residual against the others, as they are now weighted, on the scale of its own first variance.
+            alone = 1 / precision - weighted + variance
+            sigmas = whiten.T @ (whiten @ innovations[:, 0]) / precision / np.sqrt(alone)
+            weighted = variance + alone * np.maximum((sigmas / OUTLIER_SIGMAS) ** 4 - 1, 0)
+            whiten = _inverse_root(predicted + np.diag(weighted))
+            precision = np.einsum("ij,ij->j", whiten, whiten)
+        innovations = whiten @ (innovations + draw(random, weighted))
+        spread, design = whiten @ spread, whiten @ design
+        self.columns += spread.T @ innovations
+        self.covariance -= spread.T @ spread
+        if step:
+            step.add(design, spread, innovations)
+        return Residuals(sigmas, redundancy, design.T @ innovations)
+
+
+def draw(random: np.random.Generator, variance: Floats) -> Floats:
+    """Noise for the ensemble's columns, and none for the estimate's."""
+    noise = random.standard_normal((len(variance), 1 + MEMBERS)) * np.sqrt(variance)[:, None]
+    noise[:, 0] = 0
+    return noise
+
+
+def smooth(start: Filter, steps: Sequence[Step]) -> Floats:
+    """Values and changes after each step, given all of them: (steps, 2 x modes, 1 + members).
+
+    `start` is the filter as it was before the first step.
+    """
+    dynamics, size = start.dynamics, start.modes
+    width = max([len(start.columns)] + [design.shape[1] for step in steps for design, _, _ in step.batches])
+    adjoint = np.zeros((width, 1 + MEMBERS))
+    kicks = []
+    for step in reversed(steps):
+        step.carry_back(adjoint)
+        kicks.append(step.noise + step.noise_variance[:, None] * (adjoint[:size] + adjoint[size : 2 * size]))
+        dynamics.retreat(adjoint)
+    columns = (start.columns + start.covariance @ adjoint[: len(start.columns)])[: 2 * size]
+    smoothed = np.empty((len(steps), *columns.shape), np.float32)
+    for index, kick in enumerate(reversed(kicks)):
+        dynamics.advance(columns)
+        columns += np.tile(kick, (2, 1))
+        smoothed[index] = columns
+    return smoothed
+
+
+def _inverse_root(covariance: Floats) -> Floats:
+    """The lower triangle L^-1, where L L' is `covariance`."""
+    return linalg.lapack.dtrtri(linalg.cholesky(covariance, lower=True, check_finite=False), lower=1)[0]

@@ -1,0 +1,156 @@
+"""A layer of the ionosphere: B-splines on a shell, with a Matern prior on their coefficients.
+
+The filter does not carry the coefficients themselves but the prior's leading modes over the ground that the network
+sees. So a small network gets fine detail, a wide one coarse detail, and both cost the same.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.spatial.distance import cdist
+
+from ionocorr.arrays import Floats
+from ionocorr.geodesy.magnetic import dip_latitude_deg
+from ionocorr.geodesy.sightlines import Sightlines, equal_area, lat_lon_deg, local_axes
+from ionocorr.geodesy.timescales import DAY_S
+from ionocorr.models.splines import quadratic_weights, tensor_design
+
+SUN_CELLS = 18  # around the day
+_TROPICS_RAD = 0.4
+
+
+@dataclass(frozen=True)
+class Layer:
+    """The prior of one layer. Its sigma is for a quiet day at middle latitudes: the filter scales it."""
+
+    height_km: float
+    sigma_tecu: float
+    length_deg: float
+    memory_h: float  # how long a departure lasts
+    rate_memory_h: float  # how long its rate of change lasts
+    modes: int
+    group: int = 0  # the layers of a group are scaled together
+    stretch: float = 0.0  # how much faster it varies across magnetic latitudes
+    equator: float = 0.0  # and how much faster again between the equatorial crests
+    follows: float = 0.0  # its sigma goes with this power of the expected TEC
+    sun_fixed: bool = False  # it turns with the Sun, not with the Earth
+    rough: bool = False  # an exponential covariance in place of Matern 3/2
+    cells: int = 26  # of its splines, along one axis
+
+    def covariance(self, first: Floats, second: Floats) -> Floats:
+        """Between unit vectors, in TECU squared."""
+        distance = cdist(self._warp(first), self._warp(second)) / np.radians(self.length_deg)
+        if self.rough:
+            return self.sigma_tecu**2 * np.exp(-distance)
+        return self.sigma_tecu**2 * (1 + 3**0.5 * distance) * np.exp(-(3**0.5) * distance)
+
+    def _warp(self, points: Floats) -> Floats:
+        dip = np.radians(lat_lon_deg(points)[0] if self.sun_fixed else dip_latitude_deg(points))
+        return np.c_[points, self.stretch * dip + self.equator * _TROPICS_RAD * np.tanh(dip / _TROPICS_RAD)]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Even knots over a box: of equal-area coordinates about a centre, or of latitude and solar time."""
+
+    centre_deg: Floats  # latitude and longitude; NaN for a grid that turns with the Sun
+    corner: Floats
+    spacing: Floats
+    cells: tuple[int, int]
+
+    @property
+    def sun_fixed(self) -> bool:
+        return bool(np.isnan(self.centre_deg[0]))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.cells[0] + 2, self.cells[1] + (0 if self.sun_fixed else 2)
+
+    @classmethod
+    def over(cls, points: Floats, layer: Layer) -> "Grid":
+        """Around unit vectors, with a margin in which the prior can fade."""
+        if layer.sun_fixed:
+            lat_deg = lat_lon_deg(points)[0]
+            south, north = max(lat_deg.min() - 10, -90), min(lat_deg.max() + 10, 90)
+            spacing = np.array([(north - south) / layer.cells, 360 / SUN_CELLS])
+            return cls(np.full(2, np.nan), np.array([south, 0]), spacing, (layer.cells, SUN_CELLS))
+        centre_deg = np.array(lat_lon_deg(points.mean(axis=0)))
+        plane = equal_area(points, local_axes(*centre_deg))
+        margin = 0.12 * np.ptp(plane, axis=0).max()
+        low, high = plane.min(axis=0) - margin, plane.max(axis=0) + margin
+        cells = np.ceil((high - low) / np.sqrt(np.prod(high - low)) * layer.cells).astype(int)
+        return cls(centre_deg, low, (high - low) / cells, (int(cells[0]), int(cells[1])))
+
+    def design(self, points: Floats, gps_seconds: Floats) -> sparse.csr_array:
+        if self.sun_fixed:
+            lat_deg, lon_deg = lat_lon_deg(points)
+            plane = np.c_[lat_deg, lon_deg + gps_seconds % DAY_S * (360 / DAY_S)]
+        else:
+            plane = equal_area(points, local_axes(*self.centre_deg))
+        first, second = ((plane - self.corner) / self.spacing).T
+        return tensor_design(
+            quadratic_weights(first, self.cells[0]),
+            quadratic_weights(second, self.cells[1], self.sun_fixed),
+            self.shape,
+        )
+
+    def peaks(self) -> Floats:
+        """Where each function peaks, as unit vectors; for a grid that turns with the Sun, at midnight."""
+        first, second = (self.corner + (np.indices(self.shape).reshape(2, -1).T - 0.5) * self.spacing).T
+        if self.sun_fixed:
+            return local_axes(first, second)[:, 2]
+        squared = np.minimum(first**2 + second**2, 4)
+        shrink = np.sqrt(1 - squared / 4)
+        return np.c_[first * shrink, second * shrink, 1 - squared / 2] @ local_axes(*self.centre_deg)
+
+
+@dataclass(frozen=True)
+class Basis:
+    """A layer laid over a network. Coefficients are `modes @ z`, where z has unit prior variance."""
+
+    layer: Layer
+    grid: Grid
+    modes: Floats  # (coefficients, modes), TECU
+    duals: Floats  # the same shape: z is `duals.T @ coefficients`
+
+    @classmethod
+    def over(cls, layer: Layer, lat_deg: Floats, lon_deg: Floats) -> "Basis":
+        """For stations at these places."""
+        elevation_deg = np.array([8, 11, 15, 20, 26, 33, 42, 55, 75])[:, None]
+        azimuth_deg = np.arange(0, 360, 15) + 7 * elevation_deg
+        sky = Sightlines.of(0, lat_deg[:, None, None], lon_deg[:, None, None], azimuth_deg, elevation_deg)
+        points = sky.pierce(layer.height_km)[0]
+        grid = Grid.over(points, layer)
+        seen = grid.design(points, np.arange(len(sky)) * 0.618034 * DAY_S).sum(axis=0).reshape(grid.shape)
+        if layer.sun_fixed:
+            seen = np.broadcast_to(seen.mean(axis=1, keepdims=True), grid.shape)
+        used = np.flatnonzero(seen > 0)
+        weight = seen.ravel()[used] ** 0.25
+        peaks = grid.peaks()
+        covariance = layer.covariance(peaks, peaks[used])
+        count = min(layer.modes, len(used))
+        variances, vectors = linalg.eigh(
+            weight[:, None] * covariance[used] * weight, subset_by_index=(len(used) - count, len(used) - 1)
+        )
+        variances = np.maximum(variances, 1e-12 * variances[-1])
+        duals = np.zeros((len(peaks), count))
+        duals[used] = weight[:, None] * vectors / np.sqrt(variances)
+        return cls(layer, grid, covariance @ duals[used], duals)
+
+    @cached_property
+    def left_out_tecu(self) -> Floats:
+        """For each coefficient, the sigma of what the modes cannot show. It is the whole prior far from the network."""
+        return np.sqrt(np.maximum(self.layer.sigma_tecu**2 - np.sum(self.modes**2, axis=1), 0))
+
+    def design(self, lines: Sightlines, factor: Floats) -> sparse.csr_array:
+        """The matrix from coefficients to slant TEC, with a further factor on each line."""
+        points, slant = lines.pierce(self.layer.height_km)
+        matrix = self.grid.design(points, lines.gps_seconds)
+        matrix.data *= np.repeat(slant * factor, 9)
+        return matrix
+
+    def correlation(self, other: "Basis") -> Floats:
+        """The prior covariance of this basis's z with that of the same layer laid over another network."""
+        return self.duals.T @ self.layer.covariance(self.grid.peaks(), other.grid.peaks()) @ other.duals

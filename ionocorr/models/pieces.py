@@ -1,0 +1,56 @@
+"""Arcs cut into one piece a step: the observations that the filter takes.
+
+A piece gives the change of phase TEC between its ends, in which the arc's unknown constant cancels. Structure too
+small for any layer builds up along an arc like a random walk, so the pieces' errors are nearly independent and the
+filter needs no state for the arcs.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ionocorr.arrays import Floats, Ints
+from ionocorr.observe.rays import Rays
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """Sorted by step. Step k holds the rows from k x step_s up to, but not at, the next."""
+
+    step: Ints
+    first: Ints  # row of the rays; the previous piece's last, where the arc goes on
+    last: Ints
+    levelled_tecu: Floats  # the last row's phase, shifted onto the piece's mean code
+    rows: Ints
+    roughness_tecu2: Floats  # mean square of the phase's second differences, as if 30 s apart
+
+    @classmethod
+    def of(cls, rays: Rays, step_s: int) -> "Pieces":
+        """There must be at least one ray."""
+        time, arc = rays.gps_seconds, rays.arc
+        step = (time // step_s).astype(np.int64)
+        goes_on = (np.diff(arc, prepend=-1) == 0) & (np.diff(time, prepend=-np.inf) <= step_s)
+        start = np.flatnonzero(~goes_on | (np.diff(step, prepend=-1) != 0))
+        rows = np.diff(start, append=len(rays))
+        last = start + rows - 1
+
+        interval_s = np.where(goes_on, np.diff(time, prepend=0), np.nan)
+        rate = np.diff(rays.phase_tecu, prepend=0) / interval_s
+        bend = np.diff(rate, prepend=np.nan) * 30
+        known = np.isfinite(bend)
+        roughness = np.add.reduceat(np.where(known, bend**2, 0), start) / np.maximum(
+            np.add.reduceat(known * 1, start), 1
+        )
+        level = np.add.reduceat(rays.code_tecu - rays.phase_tecu, start) / rows
+
+        columns = (step[start], start - goes_on[start], last, rays.phase_tecu[last] + level, rows, roughness)
+        order = np.argsort(step[start], kind="stable")
+        order = order[(columns[1] < last)[order]]
+        return cls(*(column[order] for column in columns))
+
+    def during(self, step: int) -> "Pieces":
+        part = slice(*np.searchsorted(self.step, [step, step + 1]))
+        return Pieces(*(getattr(self, column.name)[part] for column in fields(self)))
+
+    def __len__(self) -> int:
+        return len(self.step)

@@ -1,0 +1,118 @@
+"""The filter's state as a file, so that a later run goes on exactly where this one stopped.
+
+The layout is in docs/methods.md. The file holds its own prior and modes, so it does not depend on this release's.
+"""
+
+import json
+import zlib
+from collections.abc import Sequence
+from dataclasses import asdict, astuple
+from typing import Any
+
+import numpy as np
+
+from ionocorr.errors import InputError
+from ionocorr.formats.biases import CodeBiases
+from ionocorr.models.background import Background
+from ionocorr.models.bias_states import BiasStates
+from ionocorr.models.field import Field
+from ionocorr.models.kalman import Filter
+from ionocorr.models.layers import Basis, Grid, Layer
+from ionocorr.models.prior import Prior
+from ionocorr.models.timeline import State
+from ionocorr.models.tracker import Tracker
+from ionocorr.models.weights import Weights
+from ionocorr.observe.rays import Station
+
+VERSION = 1
+_TITLE = b"ionocorr filter state "
+_BACKGROUNDS = {"none": "--method bspline", "fitted": "--method assimilate with F10.7 fitted to the observations"}
+
+
+def state_bytes(tracker: Tracker, recent: Sequence[State] = ()) -> bytes:
+    """`recent` are the last states that the tracker gave; a run with a lead needs them for its first sets."""
+    if tracker.step is None:
+        raise InputError("there is no filter state to save, as there were no observations")
+    recent = recent or [tracker.state()]
+    fields = list({id(one): one for one in (tracker.layers, *(state.field for state in recent))}.values())
+    content = {
+        "step": tracker.step,
+        "background": _kind_of(tracker.background),
+        "prior": asdict(tracker.prior),
+        "stations": [astuple(station) for station in tracker.stations.values()],
+        "biases": list(tracker.biases.index),
+        "given_pairs": sorted(tracker.biases.given_pairs),
+        "weights": vars(tracker.weights),
+        "columns": tracker.kalman.columns,
+        "covariance": tracker.kalman.covariance,
+        "fields": [
+            {
+                "sites_deg": one.sites_deg,
+                "bases": [{"grid": vars(b.grid), "modes": b.modes, "duals": b.duals} for b in one.bases],
+            }
+            for one in fields
+        ],
+        "recent": [vars(state) | {"field": [id(one) for one in fields].index(id(state.field))} for state in recent],
+    }
+    arrays = bytearray()
+
+    def place(array: np.ndarray) -> dict[str, Any]:
+        stored = array.astype(array.dtype.newbyteorder("<"))
+        entry = {"at": len(arrays), "type": stored.dtype.str, "shape": stored.shape}
+        arrays.extend(stored.tobytes())
+        return entry
+
+    body = json.dumps(content, default=place).encode() + b"\n" + arrays
+    return _TITLE + b"%d %08x\n" % (VERSION, zlib.crc32(body)) + body
+
+
+def read_content(data: bytes, name: str) -> dict[str, Any]:
+    """The file's JSON, with its arrays put in place."""
+    title, _, body = data.partition(b"\n")
+    if not title.startswith(_TITLE):
+        raise InputError("is not a filter state; `ionocorr fit --save-state` writes one", name)
+    version, _, check = title[len(_TITLE) :].partition(b" ")
+    if version.isdigit() and int(version) > VERSION:
+        raise InputError(f"is a filter state of version {int(version)}; this release reads up to {VERSION}", name)
+    if check != b"%08x" % zlib.crc32(body):
+        raise InputError("is damaged or cut off: its checksum does not match", name)
+    text, _, arrays = body.partition(b"\n")
+
+    def fill(entry: dict[str, Any]) -> Any:
+        if entry.keys() != {"at", "type", "shape"}:
+            return entry
+        flat = np.frombuffer(arrays, entry["type"], int(np.prod(entry["shape"])), entry["at"])
+        return flat.reshape(entry["shape"]).copy()
+
+    return json.loads(text, object_hook=fill)
+
+
+def read_state(
+    data: bytes, name: str, background: Background | None = None, given: CodeBiases | None = None
+) -> tuple[Tracker, list[State]]:
+    """The tracker and its recent states. `background` must be of the kind that the state was made with."""
+    content = read_content(data, name)
+    if content["background"] != _kind_of(background):
+        made = _BACKGROUNDS.get(content["background"], "--method assimilate with a given F10.7 or background")
+        raise InputError(f"was saved by {made}; resume it with the same", name)
+    prior = Prior(tuple(Layer(**layer) for layer in content["prior"]["layers"]), content["prior"]["published"])
+    fields = [
+        Field(prior, one["sites_deg"], tuple(map(_basis, prior.layers, one["bases"])), background)
+        for one in content["fields"]
+    ]
+    tracker = Tracker(prior, background, given)
+    tracker.step, tracker.layers, tracker.weights = content["step"], fields[0], Weights(**content["weights"])
+    tracker.stations = {row[0]: Station(*row) for row in content["stations"]}
+    index = {tuple(key): number for number, key in enumerate(content["biases"])}
+    tracker.biases = BiasStates(index, set(content["given_pairs"]))
+    tracker.kalman = Filter(fields[0].dynamics, content["columns"], content["covariance"])
+    return tracker, [State(**state | {"field": fields[state["field"]]}) for state in content["recent"]]
+
+
+def _basis(layer: Layer, stored: dict[str, Any]) -> Basis:
+    grid = Grid(**stored["grid"] | {"cells": tuple(stored["grid"]["cells"])})
+    return Basis(layer, grid, stored["modes"], stored["duals"])
+
+
+def _kind_of(background: Background | None) -> str:
+    return "none" if background is None else "given" if background.high is None else "fitted"

@@ -1,0 +1,88 @@
+"""The filter's states as an `Estimate`: at their own times, and forecast for the hours ahead."""
+
+from bisect import bisect_right
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ionocorr.arrays import Floats
+from ionocorr.geodesy.sightlines import Sightlines
+from ionocorr.models.estimate import Estimate
+from ionocorr.models.field import STEP_S, Field, phase
+from ionocorr.models.kalman import draw
+
+_LINES_AT_ONCE = 4096
+
+
+def random_at(step: int, purpose: int) -> np.random.Generator:
+    """Draws that depend on the step alone, so that a result does not depend on how the data were cut into runs."""
+    return np.random.default_rng([step, purpose])
+
+
+@dataclass(frozen=True)
+class State:
+    """The ionosphere during one step."""
+
+    field: Field
+    step: int
+    columns: Floats  # values and changes: the estimate, then simulated errors of it
+    scales: Floats  # each layer's variance over its prior's
+    fine_tecu: float  # the vertical sigma of structure too fine for any layer
+
+    def ahead(self, steps: int) -> "State":
+        """The forecast for a later step: the departure decays, and its errors grow."""
+        columns, dynamics = self.columns.astype(float), self.field.dynamics
+        noise_variance = self.field.variance(self.scales) * dynamics.noise_variance
+        for step in range(self.step + 1, self.step + steps + 1):
+            dynamics.advance(columns)
+            columns += np.tile(draw(random_at(step, 0), noise_variance), (2, 1))
+        return replace(self, step=self.step + steps, columns=columns.astype(np.float32))
+
+    def slant_tec(self, lines: Sightlines) -> Floats:
+        tecu, unknown_tecu, factors = self.field.around(lines)
+        ends = self.columns[:, 0].reshape(2, -1).T
+        both = unknown_tecu[:, None] * ends[-1]
+        for basis, part, factor in zip(self.field.bases, self.field.parts, factors, strict=True):
+            both += basis.design(lines, factor) @ (basis.modes @ ends[part])
+        return tecu + both[:, 0] + phase(lines, self.step) * both[:, 1]
+
+    def slant_sigma(self, lines: Sightlines) -> Floats:
+        """The simulated errors' scatter, what of each layer's prior its modes leave out, and the fine structure."""
+        variance = np.mean((self.field.design(lines, self.step)[1] @ self.columns[:, 1:]) ** 2, axis=1)
+        for basis, scale, factor in zip(self.field.bases, self.scales, self.field.around(lines)[2], strict=True):
+            variance += scale * (basis.design(lines, factor) @ basis.left_out_tecu) ** 2
+        return np.sqrt(variance + (self.fine_tecu * lines.pierce(350)[1]) ** 2)
+
+
+class Timeline:
+    """Each time is answered from the last state that is `lag` steps or more before it; with none, by `earlier`."""
+
+    def __init__(self, states: Iterable[State], lag: int = 0, earlier: Estimate | None = None) -> None:
+        self._states, self._lag, self._earlier = list(states), lag, earlier
+        self._last: tuple[State, State] | None = None  # the state and forecast last asked for
+
+    def slant_tec(self, lines: Sightlines) -> Floats:
+        return self._by_step(lines, sigma=False)
+
+    def slant_sigma(self, lines: Sightlines) -> Floats:
+        return self._by_step(lines, sigma=True)
+
+    def _by_step(self, lines: Sightlines, sigma: bool) -> Floats:
+        answer = np.full(len(lines), np.nan)
+        steps = lines.gps_seconds // STEP_S
+        for step in np.unique(steps[np.isfinite(steps)]):
+            if estimate := self._at(int(step)):
+                rows = np.flatnonzero(steps == step)
+                for part in np.array_split(rows, -(-len(rows) // _LINES_AT_ONCE)):
+                    answer[part] = (estimate.slant_sigma if sigma else estimate.slant_tec)(lines[part])
+        return answer
+
+    def _at(self, step: int) -> Estimate | None:
+        count = bisect_right(self._states, step - self._lag, key=lambda state: state.step)
+        if not count:
+            return self._earlier
+        state, last = self._states[count - 1], self._last
+        if not (last and last[0] is state and last[1].step == step):
+            self._last = last = state, state.ahead(step - state.step)
+        return last[1]

@@ -1,0 +1,150 @@
+"""The ionosphere followed through time, one step after another, from past data alone."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from ionocorr.arrays import Floats
+from ionocorr.formats.biases import CodeBiases
+from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, local_axes
+from ionocorr.models.background import Background
+from ionocorr.models.bias_states import RECEIVER, SENSOR, UNKNOWN_SIGMA, BiasStates
+from ionocorr.models.equations import CODE, PHASE, Equations, of_rays, of_soundings
+from ionocorr.models.field import STEP_S, Field
+from ionocorr.models.kalman import BATCH_ROWS, Filter, Residuals, Step
+from ionocorr.models.pieces import Pieces
+from ionocorr.models.prior import DEFAULT, Prior
+from ionocorr.models.timeline import State, random_at
+from ionocorr.models.weights import Tally, Weights
+from ionocorr.observe.rays import Rays, Station
+from ionocorr.observe.soundings import Soundings
+
+_NEW_GROUND_KM = 300.0  # a station this far from all others makes the layers be laid anew
+_LONGEST_GAP_STEPS = 3 * 96  # after a longer silence the filter starts afresh
+_LOOKING_UP_STEPS = 8  # for so long the bias of a sensor that looks up from orbit holds
+_JUMP_SIGMAS = 4.0
+_PREDICT, _UPDATE, _LAY = range(3)  # what random numbers are drawn for
+
+
+class Tracker:
+    """The causal filter. `given` biases start their states."""
+
+    layers: Field
+    kalman: Filter
+
+    def __init__(
+        self, prior: Prior = DEFAULT, background: Background | None = None, given: CodeBiases | None = None
+    ) -> None:
+        self.prior, self.background = prior, background
+        self.given = given or CodeBiases()
+        self.step: int | None = None  # the last one taken; None before any data
+        self.stations: dict[str, Station] = {}  # all that have given data
+        self.biases, self.weights, self.tally = BiasStates(), Weights(np.ones(len(prior.layers))), Tally()
+        self.start: Filter | None = None  # while `history` is kept: the filter before its first step
+        self.history: list[Step] | None = None
+
+    def take(self, rays: Rays, until_s: float = np.inf, soundings: Sequence[Soundings] = ()) -> Iterator[State]:
+        """Take in each step that has data, is later than all before and ends by `until_s`; yield the state after it.
+
+        Rays of steps already taken only lend their last phase to the arcs that go on.
+        """
+        if not len(rays):
+            return
+        pieces = Pieces.of(rays, STEP_S)
+        for step in np.unique(pieces.step).tolist():
+            if (self.step is None or step > self.step) and (step + 1) * STEP_S <= until_s:
+                self._take_step(rays, pieces.during(step), soundings, step)
+                yield self.state()
+
+    def state(self) -> State:
+        assert self.step is not None
+        columns = self.kalman.columns[: 2 * self.kalman.modes].astype(np.float32)
+        return State(self.layers, self.step, columns, self.weights.scales, self.weights.fine_tecu)
+
+    def _take_step(self, rays: Rays, pieces: Pieces, soundings: Sequence[Soundings], step: int) -> None:
+        # With a history to smooth, the layers cannot move once it has begun; hindsight knows all stations anyway.
+        present = range(len(rays.stations)) if self.history is not None else np.unique(rays.station[pieces.last])
+        self.stations |= {rays.stations[number].name: rays.stations[number] for number in present}
+        sites_deg = np.array([(station.lat_deg, station.lon_deg) for _, station in sorted(self.stations.items())])
+        if self.step is None or step - self.step > _LONGEST_GAP_STEPS:
+            self._begin(sites_deg, rays, pieces, step)
+        elif _farthest_km(sites_deg, self.layers.sites_deg) > _NEW_GROUND_KM:
+            old, self.layers = self.layers, Field.over(self.prior, sites_deg, self.background)
+            variance = self.layers.variance(self.weights.scales)
+            self.kalman.carry_over(self.layers.dynamics, self.layers.transfer(old), variance, random_at(step, _LAY))
+        record = self._predict(step)
+        random = random_at(step, _UPDATE)
+        equations = self._equations(rays, pieces, soundings, step, random)
+        if len(equations):
+            self._update(equations, random, record)
+
+    def _begin(self, sites_deg: Floats, rays: Rays, pieces: Pieces, step: int) -> None:
+        """The first scale is how much more the phase changes than the prior expects."""
+        self.layers, self.biases = Field.over(self.prior, sites_deg, self.background), BiasStates()
+        self.weights, self.step = Weights(np.ones(len(self.prior.layers))), step - 1
+        if not self.prior.published:
+            rows = of_rays(rays, pieces, self.layers, step, lambda keys: np.zeros(len(keys), int))
+            rows = rows[np.flatnonzero(rows.kind == PHASE)]
+            variance = np.r_[np.ones(len(self.layers.layer_of)), self.layers.dynamics.change_variance]
+            ratio = np.median(rows.observed**2 / (rows.design**2 @ variance + rows.variance)) / 0.455
+            self.weights.scales *= np.clip(ratio, 1, 1e3)
+        variance = self.layers.variance(self.weights.scales)
+        self.kalman = Filter.at_rest(self.layers.dynamics, variance, random_at(step, _LAY))
+
+    def _predict(self, step: int) -> Step | None:
+        assert self.step is not None
+        if self.history == []:
+            self.start = self.kalman.copy()
+        variance, drift_variance = self.layers.variance(self.weights.scales), self.biases.drift_variance
+        for self.step in range(self.step + 1, step + 1):  # noqa: B020
+            record = self.kalman.predict(variance, drift_variance, random_at(self.step, _PREDICT))
+            if self.history is not None:
+                self.history.append(record)
+        return None if self.history is None else record
+
+    def _equations(
+        self, rays: Rays, pieces: Pieces, soundings: Sequence[Soundings], step: int, random: np.random.Generator
+    ) -> Equations:
+        start_s = step * STEP_S
+        find = partial(self.biases.find, kalman=self.kalman, given=self.given, gps_seconds=start_s, random=random)
+        parts = [of_rays(rays, pieces, self.layers, step, find)]
+        for sensor in soundings:
+            if sensor.looks_up and step % _LOOKING_UP_STEPS == 0:
+                self.kalman.loosen(find([(SENSOR, sensor.name, "")]), UNKNOWN_SIGMA[SENSOR], random)
+            if len(now := sensor.select(sensor.gps_seconds // STEP_S == step)):
+                parts.append(of_soundings(now, self.layers, step, find))
+        return Equations.join(parts) if len(parts) > 1 else parts[0]
+
+    def _update(self, equations: Equations, random: np.random.Generator, record: Step | None) -> None:
+        """Each batch is spread over the whole network, so that a bad station always meets good ones."""
+        variance, width = self.weights.variance(equations), len(self.kalman.columns)
+        sigmas, redundancy = np.zeros((2, len(equations)))
+        pull = np.zeros_like(self.kalman.columns)
+        batches = -(-len(equations) // BATCH_ROWS)
+        for rows in (np.arange(first, len(equations), batches) for first in range(batches)):
+            batch = equations[rows]
+            left = self.kalman.update(batch.full_design(width), batch.observed, variance[rows], random, record)
+            sigmas[rows], redundancy[rows] = left.sigmas, left.redundancy
+            pull += left.pull
+        residuals = Residuals(sigmas, redundancy, pull)
+        self.tally.add(equations, variance, residuals)
+        if not self.prior.published:
+            self.weights.learn(equations, residuals, self.layers)
+            self._follow_jumps(equations, sigmas, random)
+
+    def _follow_jumps(self, equations: Equations, sigmas: Floats, random: np.random.Generator) -> None:
+        """When a receiver's code is off on most satellites at once, its bias has jumped, as after a change of cable."""
+        receiver = np.where(equations.kind == CODE, equations.biases[:, 0], -1)
+        jumped = [
+            constant
+            for constant in np.unique(receiver[receiver >= 0])
+            if len(own := sigmas[receiver == constant]) >= 3 and abs(np.median(own)) > _JUMP_SIGMAS
+        ]
+        self.kalman.loosen(np.array(jumped, int), UNKNOWN_SIGMA[RECEIVER], random)
+
+
+def _farthest_km(sites_deg: Floats, known_deg: Floats) -> float:
+    """How far the most remote of the sites is from all the known ones."""
+    sites, known = (local_axes(*places.T)[:, 2] for places in (sites_deg, known_deg))
+    return EARTH_RADIUS_KM * float(np.arccos(min((sites @ known.T).max(axis=1).min(), 1.0)))

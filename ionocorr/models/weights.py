@@ -1,0 +1,130 @@
+"""The prior's scale and the observations' weights, learnt step by step from the filter's residuals."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ionocorr.arrays import Bools, Floats
+from ionocorr.models.equations import CODE, PHASE, SOUNDING, WANDER_TECU, Equations
+from ionocorr.models.field import Field
+from ionocorr.models.kalman import Residuals
+
+_SCALE_GAIN, _NOISE_GAIN = 0.1, 0.1  # the share of each step's evidence that is taken up
+_MOST_EVIDENCE = 10.0  # a step's variance ratio counts for no more than this
+_SCALE_RANGE = 0.03, 1e4
+_FACTOR_RANGE = 0.3, 1e4
+_FINE_STEPS = 2.0  # unmodelled structure wanders for about this many steps before it turns back
+_SUSPECT_RATIO = 3.0
+
+
+def _ratio(residuals: Residuals, rows: Bools) -> float:
+    """The rows' variance over the one assumed. One imaginary row that fits keeps a handful from saying much."""
+    redundancy = residuals.redundancy[rows]
+    return float((redundancy @ np.minimum(residuals.sigmas[rows] ** 2, _MOST_EVIDENCE) + 1) / (redundancy.sum() + 1))
+
+
+@dataclass
+class Weights:
+    """Each is a variance over its first guess."""
+
+    scales: Floats  # by layer
+    noise: float = 1.0  # of the whole network's phase
+    factors: dict[str, float] = field(default_factory=dict)  # by "kind owner", on top of that
+
+    @property
+    def fine_tecu(self) -> float:
+        return WANDER_TECU * float(np.sqrt(self.noise * _FINE_STEPS))
+
+    def variance(self, equations: Equations) -> Floats:
+        names = zip(equations.kind.tolist(), equations.owner.tolist(), strict=True)
+        factors = np.array([self.factors.get(f"{kind} {owner}", 1.0) for kind, owner in names])
+        return equations.variance * factors * np.where(equations.kind == PHASE, self.noise, 1.0)
+
+    def learn(self, equations: Equations, residuals: Residuals, layers: Field) -> None:
+        self._learn_scales(residuals.pull, layers)
+        ratios = {
+            (kind, owner): _ratio(residuals, (equations.kind == kind) & (equations.owner == owner))
+            for kind, owner in set(zip(equations.kind.tolist(), equations.owner.tolist(), strict=True))
+        }
+        for (kind, owner), ratio in ratios.items():
+            name = f"{kind} {owner}"
+            self.factors[name] = self.factors.get(name, 1.0) * (1 + _NOISE_GAIN * (ratio - 1))
+        # What the stations share is the ionosphere's fine structure; the median keeps a bad one out of it.
+        if phases := [f"{kind} {owner}" for kind, owner in ratios if kind == PHASE]:
+            shared = float(np.median([self.factors[name] for name in phases]))
+            self.noise = float(np.clip(self.noise * shared, *_SCALE_RANGE))
+            self.factors |= {name: self.factors[name] / shared for name in phases}
+        for name, factor in self.factors.items():
+            least = _FACTOR_RANGE[0] if int(name[0]) != SOUNDING else 1e-3
+            self.factors[name] = min(max(factor, least), _FACTOR_RANGE[1])
+
+    def _learn_scales(self, pull: Floats, layers: Field) -> None:
+        """A step along the likelihood's gradient: how hard the data pull on a layer, beside how hard they should."""
+        size = len(layers.layer_of)
+        push = layers.variance(self.scales) * layers.dynamics.noise_variance
+        evidence = push[:, None] * (pull[:size] + pull[size : 2 * size]) ** 2
+        groups = np.array([layer.group for layer in layers.prior.layers])
+        scales = self.scales.copy()
+        for group in np.unique(groups):
+            total = evidence[np.append(groups == group, False)[layers.layer_of]].sum(axis=0)
+            ratio = min(total[0] / max(total[1:].mean(), 1e-300), _MOST_EVIDENCE)
+            scales[groups == group] *= 1 + _SCALE_GAIN * (ratio - 1)
+        self.scales = np.clip(scales, *_SCALE_RANGE)
+
+
+@dataclass
+class Scatter:
+    """Sums of residuals, from which a variance and its precision follow."""
+
+    count: int = 0
+    redundancy: float = 0.0
+    squares: float = 0.0
+
+    @property
+    def variance(self) -> float:
+        return self.squares / max(self.redundancy, 1e-9)
+
+    @property
+    def variance_sigma(self) -> float:
+        return self.variance * float(np.sqrt(2 / max(self.redundancy, 1e-9)))
+
+
+class Tally:
+    """How each group and station has fitted since the tally began."""
+
+    def __init__(self) -> None:
+        self.groups: dict[str, Scatter] = defaultdict(Scatter)  # in TECU squared
+        self.stations: dict[tuple[int, str], Scatter] = defaultdict(Scatter)  # by kind; over the first guess
+
+    def add(self, equations: Equations, variance: Floats, residuals: Residuals) -> None:
+        squares = np.minimum(residuals.sigmas**2, _MOST_EVIDENCE) * variance * residuals.redundancy
+        suffix = {PHASE: " phase", CODE: " code", SOUNDING: ""}
+        columns = (equations.kind, equations.group, equations.owner, equations.smooth_variance, residuals.redundancy)
+        for square, kind, group, owner, guess, redundancy in zip(
+            squares.tolist(), *(column.tolist() for column in columns), strict=True
+        ):
+            for scatter, unit in ((self.groups[group + suffix[kind]], 1.0), (self.stations[kind, owner], guess)):
+                scatter.count += 1
+                scatter.redundancy += redundancy
+                scatter.squares += square / unit
+
+    def station_residuals_tecu(self) -> dict[str, float]:
+        """Each station's phase residual over one step, as at the zenith."""
+        phases = ((owner, scatter) for (kind, owner), scatter in self.stations.items() if kind == PHASE)
+        return {owner: WANDER_TECU * scatter.variance**0.5 for owner, scatter in phases}
+
+    def suspects(self) -> dict[str, str]:
+        """Stations that scatter far more than the median of the others."""
+        found = {}
+        for kind, noun in ((CODE, "code"), (PHASE, "phase")):
+            sigmas = {
+                owner: scatter.variance**0.5
+                for (its_kind, owner), scatter in self.stations.items()
+                if its_kind == kind and scatter.redundancy >= 5
+            }
+            for owner, sigma in sigmas.items():
+                others = [other for name, other in sigmas.items() if name != owner]
+                if others and sigma > 1 and (ratio := sigma / np.median(others)) > _SUSPECT_RATIO:
+                    found[owner] = f"its {noun} residuals are {ratio:.1f} times the other stations'; down-weighted"
+        return found
