@@ -17,6 +17,8 @@ if TYPE_CHECKING:  # the same names as in _HOMES, for type checkers and editors
     from ionocorr.correct.job import CorrectOptions as CorrectOptions
     from ionocorr.correct.positions import PositionOptions as PositionOptions
     from ionocorr.correct.positions import position as position
+    from ionocorr.correct.scores import Validation as Validation
+    from ionocorr.correct.validate import validate as validate
     from ionocorr.errors import InputError as InputError
     from ionocorr.formats.fixes import Fixes as Fixes
     from ionocorr.geodesy.region import Region as Region
@@ -36,12 +38,14 @@ _HOMES = {
     "Region": "geodesy.region",
     "Sets": "broadcast.sets",
     "Sightlines": "geodesy.sightlines",
+    "Validation": "correct.scores",
     "correct_file": "correct.files",
     "describe": "report.description",
     "load_sets": "broadcast.sets",
     "fit": "broadcast.fit",
     "position": "correct.positions",
     "report_progress": "progress",
+    "validate": "correct.validate",
 }
 
 __all__ = list(_HOMES)

@@ -17,6 +17,7 @@ COMMANDS: list[str] = [  # in the order that --help lists them
     "delay",
     "correct",
     "position",
+    "validate",
     "info",
 ]
 

@@ -1,0 +1,41 @@
+"""`ionocorr validate`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ionocorr.cli.common import emit, printable
+from ionocorr.cli.fit_options import with_fit_options
+from ionocorr.output import check_output
+
+if TYPE_CHECKING:
+    from ionocorr.broadcast.options import FitOptions
+
+
+@with_fit_options
+def validate(
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files or folders, as for `fit`.")],
+    options: "FitOptions",
+    station: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Leave out only this one. May be repeated, or a list A,B.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="By default, standard output.")] = None,
+) -> None:
+    """Leave each station out of the fit in turn, and score the sets there.
+
+    The scores stand beside those of no correction, of Klobuchar's model and of any IONEX maps among the inputs.
+    Positions are scored at the stations that a SINEX or CSV file gives coordinates for.
+    """
+    from ionocorr.correct import validate as validation
+    from ionocorr.observe.inputs import gather
+
+    inputs = gather(paths)
+    if output:
+        check_output(output, inputs.paths)
+    names = [name for names in station or () for name in names.split(",") if name.strip()]
+    scores = validation.validate(inputs, options, names or None)
+    text = json.dumps(scores.to_dict(), indent=2) if as_json else printable(scores.table())
+    emit(f"{text}\n".encode(), output)

@@ -1,0 +1,59 @@
+"""How far single-point positions fall from a station's known one, under each model."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ionocorr.arrays import Floats
+from ionocorr.broadcast.sets import Sets
+from ionocorr.correct.scores import OURS, PositionErrors
+from ionocorr.formats.fixes import Fixes
+from ionocorr.formats.observations import Observations
+from ionocorr.geodesy.frames import east_north_up
+from ionocorr.geodesy.orbits import Orbits
+from ionocorr.models.delays import delays_of
+from ionocorr.models.estimate import Estimate
+from ionocorr.observe.inputs import Inputs
+from ionocorr.observe.positioning import solve_positions
+from ionocorr.observe.pseudoranges import band_signals, pseudoranges
+from ionocorr.observe.surveyed import surveyed_days
+
+
+def position_errors(
+    inputs: Inputs, station: str, sets: Sets, rivals: Mapping[str, Estimate], span_s: tuple[float, float]
+) -> dict[str, PositionErrors]:
+    """By model, over `span_s`; empty for a station with no precise coordinates.
+
+    A position counts for a model only if that model corrected it.
+    """
+    times_s: dict[str, list[Floats]] = defaultdict(list)
+    errors_m: dict[str, list[Floats]] = defaultdict(list)
+    epochs = 0
+    for day in surveyed_days(inputs, station, band_signals(1)):
+        seconds = day.observations.gps_seconds
+        observations = day.observations.select((seconds >= span_s[0]) & (seconds < span_s[1]))
+        epochs += len(observations.epochs_s)
+        for model, fixes in _fixes(observations, inputs, sets, rivals):
+            counted = fixes.corrected | (model == "none")
+            times_s[model].append(fixes.gps_seconds[counted])
+            errors_m[model].append(east_north_up(day.antenna_m, fixes.position_m[counted]))
+    return {
+        model: PositionErrors(np.concatenate(times_s[model]), np.concatenate(errors_m[model]), epochs)
+        for model in times_s
+    }
+
+
+def _fixes(
+    observations: Observations, inputs: Inputs, sets: Sets, rivals: Mapping[str, Estimate]
+) -> Iterator[tuple[str, Fixes]]:
+    """With what a receiver has, the broadcast alone; precise orbits and bias files stand in only for want of it."""
+    if inputs.navigation:
+        ranges = pseudoranges(observations, Orbits(inputs.navigation))
+    else:
+        ranges = pseudoranges(observations, inputs.orbits, biases=inputs.biases)
+    if len(ranges):
+        yield "none", solve_positions(ranges)
+        for name, rival in rivals.items():
+            yield name, solve_positions(ranges, delays_of(rival))
+        yield OURS, solve_positions(ranges, sets.delay)

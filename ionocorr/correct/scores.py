@@ -1,0 +1,156 @@
+"""What a validation found: every error, and the figures drawn from them."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ionocorr.arrays import Floats
+from ionocorr.geodesy.sightlines import Sightlines
+from ionocorr.observe.rays import Station
+
+OURS = "ionocorr"  # the other models are "none", "Klobuchar" and one for each series of IONEX maps
+
+
+def _rms(values: Floats) -> float | None:
+    values = values[np.isfinite(values)]
+    return math.sqrt(np.mean(values**2)) if len(values) else None
+
+
+@dataclass(frozen=True)
+class PositionErrors:
+    """Single-point positions under one model, less the antenna's known position."""
+
+    gps_seconds: Floats
+    error_m: Floats  # (n, 3): east, north and up
+    epochs: int  # how many there were to solve
+
+    @property
+    def rms_m(self) -> float | None:
+        """In three dimensions."""
+        return _rms(np.linalg.norm(self.error_m, axis=1))
+
+    @property
+    def horizontal_rms_m(self) -> float | None:
+        return _rms(np.linalg.norm(self.error_m[:, :2], axis=1))
+
+    @property
+    def solved(self) -> float:
+        return len(self.gps_seconds) / max(self.epochs, 1)
+
+
+@dataclass(frozen=True)
+class StationScore:
+    """One station, as predicted by a fit that never saw it."""
+
+    station: Station
+    nearest_km: float  # to the closest station of the fit
+    set_bytes: int
+    covered: float  # the share of the station's rays for which the sets have an answer
+    within_two_sigma: float | None  # the share of dSTEC errors, with the sigmas of the two rays taken as independent
+    lines: Sightlines  # the rays scored: those covered, or all if none is
+    dstec_errors_tecu: Mapping[str, Floats]  # by model, one for each line; NaN where the model has no answer
+    positions: Mapping[str, PositionErrors]  # by model; empty with no precise coordinates
+
+    def dstec_tecu(self, model: str) -> float | None:
+        """The RMS error in the change of slant TEC along each arc, counted from the arc's highest ray."""
+        return _rms(self.dstec_errors_tecu[model])
+
+    def position_m(self, model: str) -> float | None:
+        return self.positions[model].rms_m if model in self.positions else None
+
+
+@dataclass(frozen=True)
+class Validation:
+    """The scores of all stations left out."""
+
+    stations: tuple[StationScore, ...]
+
+    @property
+    def models(self) -> list[str]:
+        return list(self.stations[0].dstec_errors_tecu)
+
+    @property
+    def position_models(self) -> list[str]:
+        return list(dict.fromkeys(model for score in self.stations for model in score.positions))
+
+    def mean_dstec_tecu(self, model: str) -> float | None:
+        """Over the stations that the sets reach, so that every model's mean is of the same stations."""
+        return _mean(score.dstec_tecu(model) for score in self.stations if score.covered)
+
+    def mean_position_m(self, model: str) -> float | None:
+        return _mean(score.position_m(model) for score in self.stations if score.covered)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures, ready for JSON. None stands for what could not be measured."""
+        mean = {
+            "dstec_tecu": {model: self.mean_dstec_tecu(model) for model in self.models},
+            "position_m": {model: self.mean_position_m(model) for model in self.position_models},
+        }
+        return _rounded({"stations": {score.station.name: _figures(score) for score in self.stations}, "mean": mean})
+
+    def table(self) -> str:
+        """The figures as text."""
+        text = "Error in the change of slant TEC (RMS, TECU) at stations left out of the fit\n\n" + self._ray_table()
+        if self.position_models:
+            text += "\n\nError of L1 single-point positions (3-D RMS, m)\n\n" + self._position_table()
+        if beyond := [score.station.name for score in self.stations if not score.covered]:
+            text += f"\n\nNot in the means, since the other stations' sets do not reach them: {' '.join(beyond)}"
+        return text
+
+    def _ray_table(self) -> str:
+        rows = [["station", *self.models, "covered", "in 2 sigma", "bytes", "nearest km"]]
+        for score in self.stations:
+            errors = (_cell(score.dstec_tecu(model)) for model in self.models)
+            shares = _cell(score.covered, ".1%"), _cell(score.within_two_sigma, ".1%")
+            rows.append([score.station.name, *errors, *shares, str(score.set_bytes), f"{score.nearest_km:.0f}"])
+        return _aligned([*rows, ["mean", *(_cell(self.mean_dstec_tecu(model)) for model in self.models)]])
+
+    def _position_table(self) -> str:
+        models = self.position_models
+        rows = [["station", *models, "solved"]]
+        for score in self.stations:
+            if score.positions:
+                errors = (_cell(score.position_m(model)) for model in models)
+                rows.append([score.station.name, *errors, _cell(score.positions[OURS].solved, ".1%")])
+        return _aligned([*rows, ["mean", *(_cell(self.mean_position_m(model)) for model in models)]])
+
+
+def _figures(score: StationScore) -> dict[str, Any]:
+    return {
+        "lat_deg": score.station.lat_deg,
+        "lon_deg": score.station.lon_deg,
+        "nearest_km": score.nearest_km,
+        "bytes": score.set_bytes,
+        "rays": len(score.lines),
+        "covered": score.covered,
+        "within_two_sigma": score.within_two_sigma,
+        "dstec_tecu": {model: score.dstec_tecu(model) for model in score.dstec_errors_tecu},
+        "position_m": {model: errors.rms_m for model, errors in score.positions.items()},
+        "horizontal_m": {model: errors.horizontal_rms_m for model, errors in score.positions.items()},
+        "solved": {model: errors.solved for model, errors in score.positions.items()},
+    }
+
+
+def _mean(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return sum(known) / len(known) if known else None
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _rounded(item) for name, item in value.items()}
+    return round(value, 4) if isinstance(value, float) else value
+
+
+def _cell(value: float | None, form: str = ".2f") -> str:
+    return "-" if value is None else format(value, form)
+
+
+def _aligned(rows: list[list[str]]) -> str:
+    """Names to the left and figures to the right. The last row may be short."""
+    widths = [max(len(row[column]) for row in rows if column < len(row)) for column in range(len(rows[0]))]
+    lines = ([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])] for row in rows)
+    return "\n".join("  ".join(cells) for cells in lines)

@@ -1,0 +1,19 @@
+"""An estimate of the ionosphere, as metres on L1."""
+
+import numpy as np
+
+from ionocorr.arrays import Floats
+from ionocorr.geodesy.sightlines import Sightlines
+from ionocorr.geodesy.signals import L1_M_PER_TECU
+from ionocorr.models.estimate import Estimate
+from ionocorr.observe.positioning import Delays
+
+
+def delays_of(estimate: Estimate) -> Delays:
+    """Any model of the ionosphere, as the solver takes it. One with no sigma is taken to be good to a fifth."""
+
+    def delays(lines: Sightlines) -> tuple[Floats, Floats]:
+        tecu, sigma_tecu = estimate.slant_tec(lines), estimate.slant_sigma(lines)
+        return tecu * L1_M_PER_TECU, np.where(np.isnan(sigma_tecu), tecu / 5, sigma_tecu) * L1_M_PER_TECU
+
+    return delays
