@@ -13,6 +13,7 @@ import ionocorr
 from ionocorr.cli.common import as_command, messages
 
 COMMANDS: list[str] = [  # in the order that --help lists them
+    "demo",
     "fit",
     "delay",
     "correct",

@@ -1,0 +1,76 @@
+"""The whole chain on a simulated network, through real files, scored against the simulation's truth."""
+
+import logging
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ionocorr.arrays import Floats
+from ionocorr.broadcast.fit import fit
+from ionocorr.broadcast.sets import Sets, load_sets
+from ionocorr.correct.files import correct_file
+from ionocorr.correct.positions import PositionOptions, position
+from ionocorr.geodesy.signals import L1_M_PER_TECU
+from ionocorr.geodesy.timescales import gps_seconds
+from ionocorr.simulate.scenario import USER, Scenario
+
+log = logging.getLogger(__name__)
+
+_MIDDLE_S = gps_seconds(2021, 3, 17, 12)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """RMS errors at the user, by correction."""
+
+    bits_per_s: float
+    ray_m: dict[str, float]
+    position_m: dict[str, float]
+
+    def table(self) -> str:
+        rows = [f"{name:<12}{self.ray_m[name]:>14.2f}{self.position_m[name]:>21.2f}" for name in self.ray_m]
+        title = f"SIMULATED data, {self.bits_per_s:.1f} bit/s of sets. RMS errors at a receiver that the fit never saw:"
+        return "\n".join([title, "", "correction   ray error (m)   position error (m)", *rows])
+
+
+def demo_scenario(hours: int, storm: bool) -> Scenario:
+    """Some hours around noon, midway through the solar cycle, with orbits and clocks about as good as real ones."""
+    return Scenario(start_s=_MIDDLE_S - 1800 * hours, hours=hours, activity=2, storm=storm, broadcast_error_m=0.4)
+
+
+def run_demo(scenario: Scenario, folder: Path) -> Outcome:
+    """Simulate, fit, correct and position, leaving every file in `folder`."""
+    log.info("1/4 Simulating %d stations and one user for %g h", len(scenario.stations), scenario.hours)
+    files = scenario.write(folder / "network")
+    raw, corrected, sets_path = folder / "user.rnx", folder / "corrected.rnx", folder / "sets.ioc"
+    scenario.write_station(USER, raw)
+    log.info("2/4 ionocorr fit network -o sets.ioc")
+    fit([*files.observations.values(), files.navigation, files.coordinates]).sets.save(sets_path)
+    log.info("3/4 ionocorr correct sets.ioc user.rnx --nav network/%s -o corrected.rnx", files.navigation.name)
+    correct_file(sets_path, raw, corrected, files.navigation)
+    log.info("4/4 ionocorr position, before and after")
+    fixes = {
+        "none": position(raw, nav=files.navigation, options=PositionOptions(ionosphere="none")),
+        "Klobuchar": position(raw, nav=files.navigation, options=PositionOptions(ionosphere="klobuchar")),
+        "ionocorr": position(corrected, nav=files.navigation),
+    }
+    errors_m = {name: np.linalg.norm(f.position_m - scenario.position_m(USER), axis=1) for name, f in fixes.items()}
+    return Outcome(
+        bits_per_s=8 * sets_path.stat().st_size / (3600 * scenario.hours),
+        ray_m=_ray_errors_m(scenario, load_sets(sets_path)),
+        position_m={name: _rms(values) for name, values in errors_m.items()},
+    )
+
+
+def _ray_errors_m(scenario: Scenario, sets: Sets) -> dict[str, float]:
+    """Of the whole slant delay on L1, above 10 degrees."""
+    lines = replace(scenario, stations=(USER,)).rays().lines
+    klobuchar, true_tecu = scenario.navigation.klobuchar, scenario.truth.slant_tec(lines)
+    assert klobuchar
+    models = {"none": np.zeros(len(lines)), "Klobuchar": klobuchar.slant_tec(lines), "ionocorr": sets.slant_tec(lines)}
+    return {name: _rms(tecu - true_tecu) * L1_M_PER_TECU for name, tecu in models.items()}
+
+
+def _rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))

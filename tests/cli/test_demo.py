@@ -1,0 +1,20 @@
+"""`ionocorr demo`."""
+
+from tests.support.command import run
+
+
+def test_the_demo_says_that_it_is_simulated_and_ends_with_the_gain(tmp_path):
+    result = run("demo", "--hours", 3, "-o", tmp_path / "kept")
+    assert "simulated" in result.stderr.splitlines()[0]
+    assert result.stdout.startswith("SIMULATED")
+    rows = {name: (float(ray), float(place)) for name, ray, place in map(str.split, result.stdout.splitlines()[-3:])}
+    assert list(rows) == ["none", "Klobuchar", "ionocorr"]
+    assert rows["ionocorr"][0] < 0.3 * rows["Klobuchar"][0] < 0.3 * rows["none"][0]
+    assert rows["ionocorr"][1] < rows["Klobuchar"][1] < rows["none"][1]
+    assert {"network", "sets.ioc", "user.rnx", "corrected.rnx"} <= {path.name for path in (tmp_path / "kept").iterdir()}
+
+
+def test_the_demo_overwrites_nothing(tmp_path):
+    (tmp_path / "sets.ioc").write_bytes(b"mine")
+    assert "new or empty folder" in run("demo", "-o", tmp_path, status=1).stderr
+    assert (tmp_path / "sets.ioc").read_bytes() == b"mine"
