@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from ionocorr.broadcast.options import FitOptions
+from ionocorr.broadcast.windowed_methods import windowed_spline
 from ionocorr.errors import InputError
 from ionocorr.formats.container import open_documents
 from ionocorr.formats.detect import Kind
@@ -54,7 +55,7 @@ def _filtering(inputs: Inputs, options: FitOptions, background: Background | Non
 
 
 def _bspline(inputs: Inputs, options: FitOptions) -> Method:
-    return _filtering(inputs, options, None)
+    return _filtering(inputs, options, None) if options.filters else windowed_spline(inputs, options)
 
 
 def _assimilate(inputs: Inputs, options: FitOptions) -> Method:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Final, Literal
 
 from ionocorr.broadcast.frames import MAX_BODY_BYTES
 from ionocorr.broadcast.pack import MIN_BUDGET_BYTES
@@ -11,6 +12,9 @@ from ionocorr.output import AnyPath
 
 METHOD_NAMES = ("bspline", "assimilate", "harmonic", "station", "fourier")
 PRESETS = ("default", "published")
+VARIANCE_METHODS = ("ls-vce", "helmert")
+SEARCH: Final = "search"
+_MOST_LEVEL = 4
 _MOST_AHEAD_H = 72
 
 
@@ -30,16 +34,26 @@ class FitOptions:
     f107: float | None = None  # IRI's solar flux; by default from a space-weather file, or else fitted
     background: AnyPath | None = None  # an IONEX file, in place of IRI
     resume: AnyPath | None = None  # a saved filter state
+    # Any of the next four makes `bspline` solve one shell, window by window, as its published form does.
+    levels: tuple[int, int] | Literal["search"] | None = None  # in longitude and in latitude
+    window_minutes: int | None = None
+    shell_km: float | None = None
+    variance_method: str | None = None  # "ls-vce" or "helmert"
+    receiver_model: str = "none"  # fourier: or "klobuchar", if the receivers have applied that themselves
 
     def __post_init__(self) -> None:
         if self.lead_minutes:
             object.__setattr__(self, "causal", True)
         _one_of("method", self.method, METHOD_NAMES)
         _one_of("preset", self.preset, PRESETS)
+        _one_of("receiver model", self.receiver_model, ("none", "klobuchar"))
+        if self.receiver_model != "none" and self.method != "fourier":
+            raise InputError("a receiver model is for the method fourier; other sets serve every receiver")
         _within("the byte budget", self.budget_bytes, MIN_BUDGET_BYTES, MAX_BODY_BYTES)
         _within("the lead in minutes", self.lead_minutes, 0, 60 * _MOST_AHEAD_H)
         _within("the forecast in hours", self.forecast_hours, 0, _MOST_AHEAD_H)
         _within("F10.7", self.f107, 50, 400)
+        self._check_windowed()
         if (self.start_s or 0) >= (math.inf if self.end_s is None else self.end_s):
             raise InputError("the start must come before the end")
         if self.f107 is not None and self.background is not None:
@@ -54,7 +68,29 @@ class FitOptions:
     @property
     def filters(self) -> bool:
         """Whether the method runs the Kalman filter."""
-        return self.method == "assimilate" or (self.method, self.preset) == ("bspline", "default")
+        default = (self.method, self.preset) == ("bspline", "default") and not self._shapes_windows
+        return default or self.method == "assimilate"
+
+    @property
+    def _shapes_windows(self) -> bool:
+        return (self.levels, self.window_minutes, self.shell_km, self.variance_method) != (None,) * 4
+
+    def _check_windowed(self) -> None:
+        if self.levels not in (None, SEARCH):
+            if len(self.levels) != 2 or any(level not in range(_MOST_LEVEL + 1) for level in self.levels):
+                raise InputError(f"the levels must be two whole numbers from 0 to {_MOST_LEVEL}, or {SEARCH!r}")
+            object.__setattr__(self, "levels", tuple(map(int, self.levels)))
+        if self.levels is not None and self.method != "bspline":
+            raise InputError("levels are for the method bspline")
+        if self._shapes_windows and self.method not in ("bspline", "harmonic", "station"):
+            raise InputError("a window, a shell and a variance method are for bspline, harmonic and station")
+        if self.window_minutes is not None and (
+            self.window_minutes not in range(15, 1441, 15) or 1440 % self.window_minutes
+        ):
+            raise InputError("the window must be a multiple of 15 minutes that divides the day, such as 60 or 120")
+        _within("the shell's height in km", self.shell_km, 200, 1000)
+        if self.variance_method is not None:
+            _one_of("variance method", self.variance_method, VARIANCE_METHODS)
 
 
 def _one_of(what: str, value: str, choices: tuple[str, ...]) -> None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from ionocorr.cli.common import bad_usage, region_option, time_option
+from ionocorr.cli.common import bad_usage, numbers_option, region_option, time_option
 
 if TYPE_CHECKING:
     from ionocorr.broadcast.options import FitOptions
@@ -42,6 +42,21 @@ def _fit_options(
     ] = None,
     background: Annotated[Path | None, typer.Option(metavar="FILE", help="IONEX maps in place of IRI.")] = None,
     resume: Annotated[Path | None, typer.Option(metavar="STATE", help="Go on from a saved filter state.")] = None,
+    levels: Annotated[
+        str | None, typer.Option(metavar="LON,LAT|search", help="One shell of B-splines with 2^level + 2 functions.")
+    ] = None,
+    window_minutes: Annotated[
+        int | None, typer.Option("--window", metavar="MINUTES", help="Solve window by window, not with the filter.")
+    ] = None,
+    shell_km: Annotated[
+        float | None, typer.Option("--shell", metavar="KM", help="The height of a windowed fit's shell.")
+    ] = None,
+    variance_method: Annotated[
+        Literal["ls-vce", "helmert"] | None, typer.Option("--variances", help="How a windowed fit weights its groups.")
+    ] = None,
+    receiver_model: Annotated[
+        Literal["none", "klobuchar"], typer.Option(help="fourier: what the users' receivers take out themselves.")
+    ] = "none",
 ) -> "FitOptions":
     """A flag that needs no parsing has the name of its field."""
     fields = dict(locals())
@@ -50,6 +65,8 @@ def _fit_options(
     fields["region"] = region_option(region)
     fields["start_s"] = time_option(fields.pop("start"), "--start")
     fields["end_s"] = time_option(fields.pop("end"), "--end")
+    if levels is not None and levels != "search":
+        fields["levels"] = numbers_option(levels, "--levels", "LON,LAT")
     with bad_usage():
         return FitOptions(**fields)
 

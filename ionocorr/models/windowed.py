@@ -1,0 +1,155 @@
+"""Windowed least squares, which the published methods share: a source is a group of observations, a method a basis."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ionocorr.arrays import Floats, Ints
+from ionocorr.geodesy.signals import SYSTEM_NAMES
+from ionocorr.models.estimate import Curve, Group, Solution
+from ionocorr.models.l_curve import choose_strength
+from ionocorr.models.normals import Adjustment, Normals
+from ionocorr.models.variance_components import estimate_variances
+from ionocorr.models.windowed_model import LINES_AT_ONCE, Model, WindowedEstimate
+from ionocorr.models.windowed_samples import inflation, screen, weights
+from ionocorr.models.windowed_unknowns import BACKGROUND, KnownBias, SharedUnknowns
+from ionocorr.observe.rays import Rays
+from ionocorr.observe.soundings import Soundings
+
+_LEAST_MISFIT_TECU2 = 0.25  # even where a few rays are fitted exactly
+_LOOSE_TECU2 = 1e4  # the ridge, until the L-curve has been drawn
+
+
+@dataclass(frozen=True)
+class WindowedFit:
+    solution: Solution
+    estimate: WindowedEstimate
+    residual_tecu: float  # RMS of the rays, mapped to the vertical
+
+
+def solve_windows(
+    model: Model,
+    samples: Rays,
+    sensors: Sequence[Soundings] = (),
+    known: KnownBias = lambda owner, pair: None,
+    variance_method: str = "ls-vce",
+    l_curve: bool = False,
+) -> WindowedFit:
+    """Coefficients, biases and variance components of one day.
+
+    The prior's scale is that of the L-curve's corner if `l_curve`; else it is one more variance component.
+    """
+    problem = _Problem(model, samples, sensors, known)
+    rays = problem.ray_groups(np.arange(len(samples)))
+    observed, priors = [*rays, *problem.sensor_groups()], problem.priors(l_curve)
+    groups = [*observed, *priors, problem.shared.constraints(len(problem.windows), sum(model.sizes))]
+    curves: tuple[Curve, ...] = ()
+
+    solved, sigmas = estimate_variances(groups, len(problem.shared), variance_method, tolerance=0.2)
+    residual_tecu = problem.residuals_tecu(solved)
+    keep, suspects = screen(samples, residual_tecu, problem.shared.observed_tecu - problem.bias_tecu(solved))
+    if not keep.all():
+        for group, dropped in zip(rays, problem.ray_groups(np.flatnonzero(~keep)), strict=True):
+            group.remove(dropped)
+    if l_curve:
+        curves = (choose_strength(groups, priors[0], len(problem.shared)),)
+    solved, sigmas = estimate_variances(groups, len(problem.shared), variance_method, 1e-6 if model.published else 1e-3)
+    if suspects or l_curve:
+        residual_tecu = problem.residuals_tecu(solved)
+
+    kept = samples.select(keep)
+    vertical_tecu = residual_tecu[keep] / model.mapping(kept.lines)
+    estimate = replace(
+        problem.estimate(solved, priors),
+        misfit_tecu2=max(min(group.variance for group in rays if group.count), _LEAST_MISFIT_TECU2),
+        inflation=inflation(kept, residual_tecu[keep]),
+    )
+    sensor_biases = [(None, None)] * len(rays) + [problem.shared.sensor_bias(n, solved) for n in range(len(sensors))]
+    summary = tuple(
+        Group(group.name, group.count, group.variance, float(sigma), *bias)
+        for group, sigma, bias in zip(observed, sigmas, sensor_biases, strict=False)
+        if group.count
+    )
+    rms_tecu = float(np.sqrt(np.mean(vertical_tecu**2)))
+    notes = [f"Residual: {rms_tecu:.2f} TECU RMS, vertical, on {len(kept):,} samples; {np.sum(~keep):,} left out"]
+    biases = tuple(bias for bias in problem.shared.biases(solved) if bias.owner not in suspects)
+    solution = Solution(estimate, biases, summary, curves, suspects, (*notes, *(curve.title for curve in curves)))
+    return WindowedFit(solution, estimate, rms_tecu)
+
+
+class _Problem:
+    """Turns observations into groups of normals. Only a few thousand rows of the design exist at any time."""
+
+    def __init__(self, model: Model, samples: Rays, sensors: Sequence[Soundings], known: KnownBias) -> None:
+        self.model, self.samples, self.sensors = model, samples, sensors
+        times_s = np.concatenate([samples.gps_seconds, *(sensor.gps_seconds for sensor in sensors)])
+        self.windows = np.unique(times_s // model.window_s).astype(int)
+        self.shared = SharedUnknowns(samples, sensors, model.window_s, known)
+        system = samples.satellite.astype("U1")
+        self._systems = {SYSTEM_NAMES[letter]: system == letter for letter in np.unique(system).tolist()}
+        self._weights, self._terms = weights(samples), np.zeros((2, len(samples)))
+        if model.background:
+            for start in range(0, len(samples), 16 * LINES_AT_ONCE):
+                rows = slice(start, start + 16 * LINES_AT_ONCE)
+                self._terms[:, rows] = model.terms(samples.lines[rows])
+
+    def ray_groups(self, rows: Ints) -> list[Normals]:
+        """One for each constellation."""
+        groups = []
+        for name, member in self._systems.items():
+            groups.append(group := self._empty(name, self.shared.columns(np.flatnonzero(member))))
+            for place, part in self._by_window(self.samples.gps_seconds, rows[member[rows]]):
+                tecu, unknown_tecu = self._terms[:, part]
+                local = self.model.design(self.samples.lines[part], self.windows[place])
+                shared = self.shared.ray_design(part, unknown_tecu)
+                group.add(place, local, shared, self.shared.observed_tecu[part] - tecu, self._weights[part])
+        return groups
+
+    def sensor_groups(self) -> Iterator[Normals]:
+        for number, sensor in enumerate(self.sensors):
+            group = self._empty(sensor.name, np.union1d(self.shared.sensor_columns[number], [BACKGROUND]))
+            for place, part in self._by_window(sensor.gps_seconds, np.arange(len(sensor))):
+                tecu, unknown_tecu = self.model.terms(sensor.lines[part], sensor)
+                local = self.model.design(sensor.lines[part], self.windows[place], sensor)
+                shared = self.shared.sensor_design(number, part, unknown_tecu)
+                group.add(place, local, shared, sensor.vertical_tecu[part] - tecu, np.ones(len(part)))
+            yield group
+
+    def priors(self, known: bool) -> list[Normals]:
+        """One for each basis."""
+        owner = np.repeat(np.arange(len(self.model.bases)), self.model.sizes)
+        weight = 1 / np.concatenate([basis.prior_tecu2 for basis in self.model.bases])
+        priors = (Normals.prior("prior", len(self.windows), weight * (owner == n)) for n in np.unique(owner))
+        return [replace(prior, known=known, variance=_LOOSE_TECU2 if known else 1.0) for prior in priors]
+
+    def bias_tecu(self, solved: Adjustment) -> Floats:
+        """What the estimated code biases add to each sample."""
+        return self.shared.ray_design(np.arange(len(self.samples)), np.zeros(len(self.samples))) @ solved.shared
+
+    def residuals_tecu(self, solved: Adjustment) -> Floats:
+        residual_tecu = self.shared.observed_tecu - self.bias_tecu(solved)
+        residual_tecu -= self._terms[0] + self._terms[1] * solved.shared[BACKGROUND]
+        for place, part in self._by_window(self.samples.gps_seconds, np.arange(len(self.samples))):
+            residual_tecu[part] -= (
+                self.model.design(self.samples.lines[part], self.windows[place]) @ solved.local[place]
+            )
+        return residual_tecu
+
+    def estimate(self, solved: Adjustment, priors: Sequence[Normals]) -> WindowedEstimate:
+        covariance = np.pad(solved.local_covariance, ((0, 0), (0, 1), (0, 1)))
+        covariance[:, -1, :-1] = covariance[:, :-1, -1] = solved.cross_covariance[..., BACKGROUND]
+        covariance[:, -1, -1] = solved.shared_covariance[BACKGROUND, BACKGROUND]
+        values = np.c_[solved.local, np.full(len(self.windows), solved.shared[BACKGROUND])]
+        scaled = [basis.prior_tecu2 * prior.variance for basis, prior in zip(self.model.bases, priors, strict=True)]
+        return WindowedEstimate(self.model, self.windows, values, covariance.astype(np.float32), np.concatenate(scaled))
+
+    def _empty(self, name: str, columns: Ints) -> Normals:
+        return Normals.empty(name, len(self.windows), sum(self.model.sizes), columns)
+
+    def _by_window(self, gps_seconds: Floats, rows: Ints) -> Iterator[tuple[int, Ints]]:
+        places = np.searchsorted(self.windows, gps_seconds[rows] // self.model.window_s)
+        for place in np.unique(places).tolist():
+            own = rows[places == place]
+            for start in range(0, len(own), LINES_AT_ONCE):
+                yield place, own[start : start + LINES_AT_ONCE]
