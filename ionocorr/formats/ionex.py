@@ -6,7 +6,6 @@ the Sun moves under a tenth of a degree.
 
 import logging
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -58,7 +57,7 @@ def read_ionex(document: Document) -> IonexMaps:
         header = _read_header(lines)
         if header.lat_deg is None or header.lon_deg is None:
             raise InputError("the header gives no grid (LAT1 / LAT2 / DLAT and LON1 / LON2 / DLON)", document.name)
-        for kind, time_s, values in _MapReader(lines, header.lat_deg, header.lon_deg, header.exponent):
+        for kind, time_s, values in _MapReader(lines, header.lat_deg, header.lon_deg, header.exponent).read():
             maps[kind][time_s] = values
     times_s = sorted(maps["TEC"])
     if not times_s:
@@ -141,15 +140,18 @@ class _MapReader:
     def __init__(self, lines: Lines, lat_deg: Floats, lon_deg: Floats, exponent: int) -> None:
         self.lines, self.lat_deg, self.lon_deg, self.exponent = lines, lat_deg, lon_deg, exponent
 
-    def __iter__(self) -> Iterator[tuple[str, float, Floats]]:
+    def read(self) -> list[tuple[str, float, Floats]]:
+        """Not a generator, inside which the end of a cut-off file would become a RuntimeError."""
+        maps = []
         for line in self.lines:
             label = line[60:].strip()
             if label in ("START OF TEC MAP", "START OF RMS MAP", "START OF HEIGHT MAP"):
-                yield label.split()[2], *self._read_map()
+                maps.append((label.split()[2], *self._read_map()))
             elif label == "EXPONENT":
                 self.exponent = _exponent(line)
             elif line.strip() not in ("", "END OF FILE") and label not in ("COMMENT", "END OF FILE"):
                 raise ValueError("the start of a map is expected")
+        return maps
 
     def _read_map(self) -> tuple[float, Floats]:
         time_s, rows = None, {}

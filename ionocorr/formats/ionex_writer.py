@@ -1,6 +1,7 @@
 """IONEX 1.0 maps of vertical TEC: writing."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,20 +14,25 @@ from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM
 from ionocorr.geodesy.timescales import calendar
 
 _EXPONENT = -1
+_P1_P2 = (("C1W", "C2W"), ("C1P", "C2P"))
 
 
 def write_ionex(maps: IonexMaps, description: Sequence[str] = (), elevation_cutoff_deg: float = 0.0) -> bytes:
-    """The file's bytes, north to south as in IGS's maps. The same maps always give the same bytes.
+    """The file's bytes. The same maps always give the same bytes.
 
-    RTKLIB takes a value of zero or less for a missing one, so no value is written below 0.1 TECU.
+    RTKLIB takes a value of zero or less for a missing one, so no value is written below 0.1 TECU. It also takes the
+    sign of an axis's last value for the axis's direction: so rows run north to south, as in IGS's maps, unless all
+    lie north of the equator, and a grid wholly west of Greenwich is counted eastward, up to 360 degrees.
     """
     for axis_deg in (maps.lat_deg, maps.lon_deg):
         tenths = axis_deg * 10
         if len(tenths) < 2 or np.abs(tenths - tenths.round()).max() > 1e-6 or np.ptp(np.diff(tenths.round())):
             raise InputError("an IONEX grid needs two or more even steps, in whole tenths of a degree")
-    lines = [*_header(maps, description, elevation_cutoff_deg), *_maps(maps, "TEC", maps.tec_tecu)]
+    rows = slice(None, None, 1 if maps.lat_deg[0] > 0 else -1)
+    maps = replace(maps, lat_deg=maps.lat_deg[rows], lon_deg=maps.lon_deg + 360 * (maps.lon_deg[-1] < 0))
+    lines = [*_header(maps, description, elevation_cutoff_deg), *_maps(maps, "TEC", maps.tec_tecu[:, rows])]
     if maps.rms_tecu is not None:
-        lines += _maps(maps, "RMS", maps.rms_tecu)
+        lines += _maps(maps, "RMS", maps.rms_tecu[:, rows])
     return "\n".join([*lines, _record("", "END OF FILE"), ""]).encode("ascii", "replace")
 
 
@@ -65,7 +71,7 @@ def _header(maps: IonexMaps, description: Sequence[str], elevation_cutoff_deg: f
     yield _record(f"{EARTH_RADIUS_KM:8.1f}", "BASE RADIUS")
     yield _record(f"{2:6d}", "MAP DIMENSION")
     yield _record(_tenths(maps.height_km, maps.height_km, 0), "HGT1 / HGT2 / DHGT")
-    yield _record(_tenths(*_span(maps.lat_deg[::-1])), "LAT1 / LAT2 / DLAT")
+    yield _record(_tenths(*_span(maps.lat_deg)), "LAT1 / LAT2 / DLAT")
     yield _record(_tenths(*_span(maps.lon_deg)), "LON1 / LON2 / DLON")
     yield _record(f"{_EXPONENT:6d}", "EXPONENT")
     yield _record(f"TEC/RMS values in 0.1 TECU; {NO_VALUE}, if no value available", "COMMENT")
@@ -74,8 +80,13 @@ def _header(maps: IonexMaps, description: Sequence[str], elevation_cutoff_deg: f
 
 
 def _biases(biases: CodeBiases) -> Iterator[str]:
-    """The block holds P1-P2 biases only, so those of other pairs are left out."""
-    entries = [entry for entry in biases.entries if (entry.first, entry.second) in (("C1W", "C2W"), ("C1P", "C2P"))]
+    """The block holds P1-P2 biases only, so those of other pairs stand before it, as comments."""
+    entries = [entry for entry in biases.entries if (entry.first, entry.second) in _P1_P2]
+    if others := [entry for entry in biases.entries if (entry.first, entry.second) not in _P1_P2]:
+        yield _record("Code biases, first minus second, and their sigmas:", "COMMENT")
+    for entry in others:
+        pair = f"{entry.system} {entry.first}-{entry.second}"
+        yield _record(f"{entry.owner:10.9}{pair:10}{entry.value_ns:10.3f}{entry.sigma_ns:10.3f} ns", "COMMENT")
     if entries:
         yield _record("DIFFERENTIAL CODE BIASES", "START OF AUX DATA")
         for entry in sorted(entries, key=lambda entry: (not entry.of_satellite, entry.system, entry.owner)):
@@ -93,7 +104,7 @@ def _maps(maps: IonexMaps, kind: str, values_tecu: Floats) -> Iterator[str]:
     for number, (time_s, grid) in enumerate(zip(maps.gps_seconds, counts, strict=True), 1):
         yield _record(f"{number:6d}", f"START OF {kind} MAP")
         yield _record(_epoch(time_s), "EPOCH OF CURRENT MAP")
-        for lat_deg, row in zip(maps.lat_deg[::-1], grid[::-1].tolist(), strict=True):
+        for lat_deg, row in zip(maps.lat_deg, grid.tolist(), strict=True):
             yield _record(_tenths(lat_deg, *_span(maps.lon_deg), maps.height_km), "LAT/LON1/LON2/DLON/H")
             for start in range(0, len(row), VALUES_PER_LINE):
                 yield "".join(f"{count:5d}" for count in row[start : start + VALUES_PER_LINE])
