@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ionocorr.arrays import Floats, Ints
+from ionocorr.arrays import Bools, Floats, Ints
 from ionocorr.geodesy.signals import SYSTEM_NAMES
 from ionocorr.models.estimate import Curve, Group, Solution
 from ionocorr.models.l_curve import choose_strength
@@ -18,6 +18,7 @@ from ionocorr.observe.rays import Rays
 from ionocorr.observe.soundings import Soundings
 
 _LEAST_MISFIT_TECU2 = 0.25  # even where a few rays are fitted exactly
+_SCREENING_ROUNDS = 4
 _LOOSE_TECU2 = 1e4  # the ridge, until the L-curve has been drawn
 
 
@@ -46,19 +47,11 @@ def solve_windows(
     groups = [*observed, *priors, problem.shared.constraints(len(problem.windows), sum(model.sizes))]
     curves: tuple[Curve, ...] = ()
 
-    solved, sigmas = estimate_variances(groups, len(problem.shared), variance_method, tolerance=0.2)
-    residual_tecu = problem.residuals_tecu(solved)
-    keep, suspects = screen(samples, residual_tecu, problem.shared.observed_tecu - problem.bias_tecu(solved))
-    if not keep.all():
-        for group, dropped in zip(rays, problem.ray_groups(np.flatnonzero(~keep)), strict=True):
-            group.remove(dropped)
+    keep, suspects = _drop_outliers(problem, rays, groups)
     if l_curve:
         curves = (choose_strength(groups, priors[0], len(problem.shared)),)
     solved, sigmas = estimate_variances(groups, len(problem.shared), variance_method, 1e-6 if model.published else 1e-3)
-    if suspects or l_curve:
-        residual_tecu = problem.residuals_tecu(solved)
-
-    kept = samples.select(keep)
+    residual_tecu, kept = problem.residuals_tecu(solved), samples.select(keep)
     vertical_tecu = residual_tecu[keep] / model.mapping(kept.lines)
     estimate = replace(
         problem.estimate(solved, priors),
@@ -76,6 +69,24 @@ def solve_windows(
     biases = tuple(bias for bias in problem.shared.biases(solved) if bias.owner not in suspects)
     solution = Solution(estimate, biases, summary, curves, suspects, (*notes, *(curve.title for curve in curves)))
     return WindowedFit(solution, estimate, rms_tecu)
+
+
+def _drop_outliers(
+    problem: "_Problem", rays: Sequence[Normals], groups: Sequence[Normals]
+) -> tuple[Bools, dict[str, str]]:
+    """Take bad stations and arcs out of `rays`. A gross one hides the lesser, so it may take more than one round."""
+    keep, suspects = np.ones(len(problem.samples), bool), dict[str, str]()
+    for _ in range(_SCREENING_ROUNDS):
+        solved = estimate_variances(groups, len(problem.shared), "helmert", tolerance=0.2)[0]
+        rows, residual_tecu = np.flatnonzero(keep), problem.residuals_tecu(solved)[keep]
+        level_tecu = (problem.shared.observed_tecu - problem.bias_tecu(solved))[keep]
+        good, named = screen(problem.samples.select(keep), residual_tecu, level_tecu)
+        keep[rows], suspects = good, suspects | named
+        for group, dropped in zip(rays, problem.ray_groups(rows[~good]), strict=True):
+            group.remove(dropped)
+        if np.sum(residual_tecu[~good] ** 2) <= 0.2 * np.sum(residual_tecu**2):
+            break
+    return keep, suspects
 
 
 class _Problem:

@@ -16,6 +16,7 @@ MASK_DEG = 10.0
 INTERVAL_S = 300
 _SHORTEST_ARC_S = 600  # the code's multipath does not average out of a shorter one
 _BAD_STATION, _BAD_ARC = 4.0, 8.0  # times the usual misfit
+_NORMAL_SIGMAS = 1.4826  # in a median absolute deviation
 _MOST_INFLATION = 12.0
 
 
@@ -63,20 +64,19 @@ def screen(samples: Rays, residual_tecu: Floats, model_tecu: Floats) -> tuple[Bo
     A station's misfit is taken relative to the TEC above it, so that one in the tropics is not bad for being there.
     """
     root = np.sqrt(weights(samples))
-    misfit_tecu = _rms_by(samples.station, residual_tecu * root)
-    relative = misfit_tecu / (10 + _rms_by(samples.station, model_tecu * root))
+    misfit_tecu = _NORMAL_SIGMAS * _median_by(samples.station, np.abs(residual_tecu) * root)
+    relative = misfit_tecu / (10 + _median_by(samples.station, np.abs(model_tecu) * root))
     present = np.unique(samples.station)
     bad = (relative > _BAD_STATION * np.median(relative[present])) & (misfit_tecu > 2) & (len(present) > 2)
     usual_tecu = np.median(misfit_tecu[present])
     suspects = {
         samples.stations[at].name: f"misfit of {misfit_tecu[at]:.1f} TECU against the usual {usual_tecu:.1f}; dropped"
-        for at in np.flatnonzero(bad)
+        for at in np.flatnonzero(bad).tolist()
     }
-    arc_tecu, signal = _rms_by(samples.arc, residual_tecu * root)[samples.arc], _signals(samples)
-    order = np.lexsort([arc_tecu, signal])
-    counts = np.bincount(signal)
-    median_tecu = arc_tecu[order][np.cumsum(counts) - (counts + 1) // 2]
-    return ~bad[samples.station] & (arc_tecu <= _BAD_ARC * np.maximum(median_tecu[signal], 0.5)), suspects
+    arc_tecu = np.sqrt(np.bincount(samples.arc, (residual_tecu * root) ** 2) / np.bincount(samples.arc))[samples.arc]
+    signal = samples.station.astype(int) * len(samples.pairs) + samples.pair
+    limit_tecu = _BAD_ARC * np.maximum(_median_by(signal, arc_tecu), 0.5)
+    return ~bad[samples.station] & (arc_tecu <= limit_tecu[signal]), suspects
 
 
 def inflation(samples: Rays, residual_tecu: Floats) -> float:
@@ -88,10 +88,9 @@ def inflation(samples: Rays, residual_tecu: Floats) -> float:
     return float(np.clip((1 + correlation) / (1 - correlation), 1, _MOST_INFLATION))
 
 
-def _signals(samples: Rays) -> Ints:
-    """A number for each station and code pair."""
-    return np.unique(samples.station.astype(int) * len(samples.pairs) + samples.pair, return_inverse=True)[1]
-
-
-def _rms_by(group: Ints, values: Floats) -> Floats:
-    return np.sqrt(np.bincount(group, values**2) / np.maximum(np.bincount(group), 1))
+def _median_by(group: Ints, values: Floats) -> Floats:
+    """Zero for a number that no value has."""
+    counts = np.bincount(group)
+    return np.where(
+        counts, values[np.lexsort([values, group])][np.cumsum(counts) - (counts + 1) // 2 - (counts == 0)], 0
+    )
