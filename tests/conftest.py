@@ -32,6 +32,15 @@ def pytest_make_collect_report():
     return fail_a_skip_in_ci((yield))
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    """IRI's cache is shared by the test processes, and kept out of the user's."""
+    base = tmp_path_factory.getbasetemp()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"))
+        yield
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of public data."""

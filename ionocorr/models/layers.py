@@ -31,7 +31,6 @@ class Layer:
     memory_h: float  # how long a departure lasts
     rate_memory_h: float  # how long its rate of change lasts
     modes: int
-    group: int = 0  # the layers of a group are scaled together
     stretch: float = 0.0  # how much faster it varies across magnetic latitudes
     equator: float = 0.0  # and how much faster again between the equatorial crests
     follows: float = 0.0  # its sigma goes with this power of the expected TEC
@@ -141,8 +140,13 @@ class Basis:
 
     @cached_property
     def left_out_tecu(self) -> Floats:
-        """For each coefficient, the sigma of what the modes cannot show. It is the whole prior far from the network."""
-        return np.sqrt(np.maximum(self.layer.sigma_tecu**2 - np.sum(self.modes**2, axis=1), 0))
+        """For each coefficient, the sigma of what the modes cannot show: the whole prior, far from the network.
+
+        The little that a smooth layer lacks over the network itself does not count, as finer layers stand in for it.
+        """
+        variance = self.layer.sigma_tecu**2 - np.sum(self.modes**2, axis=1)
+        usual = 0.0 if self.layer.rough else np.quantile(variance[self.duals.any(axis=1)], 0.75)
+        return np.sqrt(np.maximum(variance - usual, 0))
 
     def design(self, lines: Sightlines, factor: Floats) -> sparse.csr_array:
         """The matrix from coefficients to slant TEC, with a further factor on each line."""

@@ -13,12 +13,12 @@ class Prior:
 
 DEFAULT = Prior(
     (
-        Layer(350, 10, 45, 48, 12, modes=70, group=0, stretch=1.2, equator=1.5, sun_fixed=True),
-        Layer(260, 1.4, 15, 1.8, 0.5, modes=80, group=1, stretch=1.2, equator=1.5, follows=0.5),
-        Layer(430, 1.4, 15, 1.8, 0.5, modes=80, group=1, stretch=1.2, equator=1.5, follows=0.5),
-        Layer(900, 1, 20, 4, 0.7, modes=50, group=1, stretch=1.2, equator=1.5, follows=0.5),
-        Layer(2500, 1.8, 50, 12, 3, modes=25, group=0, stretch=1.2),
-        Layer(320, 0.4, 6, 0.4, 0.05, modes=100, group=1, stretch=1.2, follows=0.5),
+        Layer(350, 10, 45, 600, 40, modes=60, stretch=1.2, equator=1.5, sun_fixed=True),  # the daily cycle
+        Layer(260, 0.45, 15, 1.8, 0.5, modes=70, stretch=1.2, equator=1.5, follows=0.5),  # the F layer's underside
+        Layer(430, 0.35, 15, 1.8, 0.5, modes=70, stretch=1.2, equator=1.5, follows=0.5),  # and its top
+        Layer(900, 0.5, 20, 4, 0.7, modes=50, stretch=1.2, equator=1.5, follows=0.5),  # the topside
+        Layer(2500, 1.6, 50, 12, 3, modes=25, stretch=1.2),  # the plasmasphere
+        Layer(320, 0.13, 6, 0.4, 0.05, modes=90, stretch=1.2, follows=0.5),  # travelling disturbances
     )
 )
 

@@ -62,15 +62,10 @@ class Weights:
     def _learn_scales(self, pull: Floats, layers: Field) -> None:
         """A step along the likelihood's gradient: how hard the data pull on a layer, beside how hard they should."""
         size = len(layers.layer_of)
-        push = layers.variance(self.scales) * layers.dynamics.noise_variance
-        evidence = push[:, None] * (pull[:size] + pull[size : 2 * size]) ** 2
-        groups = np.array([layer.group for layer in layers.prior.layers])
-        scales = self.scales.copy()
-        for group in np.unique(groups):
-            total = evidence[np.append(groups == group, False)[layers.layer_of]].sum(axis=0)
-            ratio = min(total[0] / max(total[1:].mean(), 1e-300), _MOST_EVIDENCE)
-            scales[groups == group] *= 1 + _SCALE_GAIN * (ratio - 1)
-        self.scales = np.clip(scales, *_SCALE_RANGE)
+        evidence = (pull[:size] + pull[size : 2 * size]) ** 2
+        totals = np.array([evidence[part].sum(axis=0) for part in layers.parts])
+        ratios = np.minimum(totals[:, 0] / np.maximum(totals[:, 1:].mean(axis=1), 1e-300), _MOST_EVIDENCE)
+        self.scales = np.clip(self.scales * (1 + _SCALE_GAIN * (ratios - 1)), *_SCALE_RANGE)
 
 
 @dataclass
