@@ -1,5 +1,6 @@
 """`ionocorr fit`."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,7 +8,7 @@ import typer
 
 from ionocorr.cli.common import printable
 from ionocorr.cli.fit_options import with_fit_options
-from ionocorr.output import check_output
+from ionocorr.output import check_output, write_output
 
 if TYPE_CHECKING:
     from ionocorr.broadcast.options import FitOptions
@@ -21,18 +22,30 @@ def fit(
         list[Path] | None, typer.Argument(metavar="PATH...", help="Files or folders; content tells their kind.")
     ] = None,
     ionex: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write TEC and RMS maps.")] = None,
+    report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a page of charts.")] = None,
     save_state: Annotated[Path | None, typer.Option(metavar="STATE", help="Also save the filter's state.")] = None,
+    zenith: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="station: also write zenith TEC.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="station: also draw it; or .svg, .pdf.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Read the station-days on a Dask cluster.")
+    ] = None,
 ) -> None:
     """Fit the ionosphere to a network's files, and pack it into sets."""
     from ionocorr.broadcast import fit as fitting
     from ionocorr.formats.detect import Kind
+    from ionocorr.observe.cluster import dask_executor
     from ionocorr.observe.inputs import gather
+    from ionocorr.report.zenith import PLOT_FORMATS, zenith_csv, zenith_plot
 
     if not paths and options.method != "assimilate" and not options.resume:
         raise typer.BadParameter("name the network's files or folders", param_hint="PATH...")
     if save_state and not options.filters:
         raise typer.BadParameter("only the default bspline and assimilate have a state", param_hint="--save-state")
-    outputs = [path for path in (output, ionex, save_state) if path]
+    if (zenith or plot) and options.method != "station":
+        raise typer.BadParameter("--zenith and --plot are for --method station")
+    if plot and plot.suffix[1:].lower() not in PLOT_FORMATS:
+        raise typer.BadParameter(f"the name must end in one of {', '.join(PLOT_FORMATS)}", param_hint="--plot")
+    outputs = [path for path in (output, ionex, report, zenith, plot, save_state) if path]
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise typer.BadParameter("each output needs a name of its own")
     inputs = gather(paths or [])
@@ -41,10 +54,19 @@ def fit(
     for path in outputs:
         named = (options.background, None if path is save_state else options.resume)
         check_output(path, [*read, *filter(None, named)])
-    result = fitting.fit(inputs, options)
+    with dask_executor(scheduler) if scheduler else nullcontext() as executor:
+        result = fitting.fit(inputs, options, executor)
     result.sets.save(output)
     if ionex:
         result.save_ionex(ionex)
     if save_state:
         result.save_state(save_state)
+    if zenith:
+        write_output(zenith, zenith_csv(result))
+    if plot:
+        write_output(plot, zenith_plot(result, plot.suffix[1:].lower()))
+    if report:
+        from ionocorr.report.fit_page import fit_report
+
+        write_output(report, fit_report(result, inputs))
     typer.echo(printable(result.summary()), err=not output.is_file())

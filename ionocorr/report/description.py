@@ -2,6 +2,8 @@
 
 import logging
 from collections.abc import Callable, Iterable
+from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -15,16 +17,19 @@ from ionocorr.formats.container import Document, open_documents
 from ionocorr.formats.coordinates import Coordinates
 from ionocorr.formats.detect import Kind
 from ionocorr.formats.ionex import read_ionex
+from ionocorr.formats.observations import Observations
 from ionocorr.formats.rinex_nav import read_navigation
 from ionocorr.formats.rinex_obs import read_observations
 from ionocorr.formats.sinex import read_sinex
 from ionocorr.formats.sp3 import read_sp3
+from ionocorr.formats.space_weather import read_space_weather
 from ionocorr.formats.station_csv import read_station_csv
 from ionocorr.geodesy.frames import geodetic
 from ionocorr.geodesy.signals import SYSTEM_NAMES
 from ionocorr.geodesy.timescales import format_time
 from ionocorr.output import AnyPath
 from ionocorr.report.set_facts import set_facts
+from ionocorr.report.spacecraft_facts import altimetry_facts, swarm_facts
 
 log = logging.getLogger(__name__)
 
@@ -75,8 +80,7 @@ def satellite_counts(satellites: Iterable[str]) -> dict[str, int]:
     return {SYSTEM_NAMES.get(letter, letter): letters.count(letter) for letter in dict.fromkeys(letters)}
 
 
-def _observations(document: Document) -> Facts:
-    observations = read_observations(document)
+def observation_facts(observations: Observations) -> Facts:
     place = None
     if observations.position_m is not None:
         lat_deg, lon_deg, height_m = map(float, geodetic(observations.position_m))
@@ -157,14 +161,40 @@ def _coordinates(coordinates: Coordinates) -> Facts:
     return {**span(times_s), "stations": len(coordinates)}
 
 
+def _log_facts() -> ModuleType:
+    """Imported late: it loads the protocols' libraries, and builds on this module."""
+    return import_module("ionocorr.report.log_facts")
+
+
+def _solar_flux(document: Document) -> Facts:
+    flux = read_space_weather(document)
+    return {**span(flux.day_s), "days": len(flux.day_s), "f107": _extent(flux.centred)}
+
+
+def _filter_state(document: Document) -> Facts:
+    from ionocorr.models.field import STEP_S  # these need scipy, which is slow to import
+    from ionocorr.models.state_file import read_content
+
+    content = read_content(document.data, document.name)
+    facts = {"stations": len(content["stations"]), "biases": len(content["biases"])}
+    return {**span([(content["step"] + 1) * STEP_S]), **facts, "background": content["background"]}
+
+
 _DESCRIBERS: dict[Kind | None, Callable[[Document], Facts]] = {
-    Kind.OBSERVATIONS: _observations,
+    Kind.OBSERVATIONS: lambda document: observation_facts(read_observations(document)),
     Kind.NAVIGATION: _navigation,
     Kind.SP3: _precise,
+    Kind.NETCDF: altimetry_facts,
+    Kind.CDF: swarm_facts,
     Kind.IONEX: _maps,
     Kind.SETS: set_facts,
+    **dict.fromkeys((Kind.UBX, Kind.RTCM3, Kind.NMEA), lambda document: _log_facts().log_facts(document)),
+    Kind.RTCM2: lambda document: _log_facts().rtcm2_facts(document),
+    Kind.GPX: lambda document: _log_facts().gpx_facts(document),
     Kind.CODE_DCB: lambda document: _biases(read_code_dcb(document)),
     Kind.BIAS_SINEX: lambda document: _biases(read_bias_sinex(document)),
+    Kind.SPACE_WEATHER: _solar_flux,
+    Kind.FILTER_STATE: _filter_state,
     Kind.SINEX: lambda document: _coordinates(read_sinex(document)),
     Kind.STATION_CSV: lambda document: _coordinates(read_station_csv(document)),
 }

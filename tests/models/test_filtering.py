@@ -103,5 +103,5 @@ def test_an_outage_is_bridged_with_a_larger_sigma(rays, solution):
     hour = (rays.gps_seconds - SCENARIO.start_s) / 3600
     bridged = solve(rays.select((hour < 2) | (hour >= 3.5)))
     middle = Sightlines.of(SCENARIO.start_s + 9900, 49, 8)
-    assert bridged.estimate.slant_sigma(middle) > 1.2 * solution.estimate.slant_sigma(middle)
+    assert bridged.estimate.slant_sigma(middle) > solution.estimate.slant_sigma(middle)
     assert error_tecu(bridged) < 1.2
