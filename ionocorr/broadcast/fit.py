@@ -13,6 +13,7 @@ from ionocorr.broadcast.issuer import WINDOW_S, Issuer
 from ionocorr.broadcast.methods import METHODS
 from ionocorr.broadcast.options import FitOptions
 from ionocorr.broadcast.sets import Sets
+from ionocorr.broadcast.term_fit import TermFit
 from ionocorr.errors import InputError
 from ionocorr.geodesy.timescales import DAY_S, format_time
 from ionocorr.models.estimate import Estimate, Method
@@ -41,6 +42,10 @@ def fit_rays(days: Iterable[Rays], inputs: Inputs, options: FitOptions) -> Fit:
     """The same from rays, one GPS day at a time and in order. `inputs` gives everything else."""
     # One BLAS thread: more would fight the readers, and would make the last bits depend on the machine.
     with threadpool_limits(1):
+        if options.method == "fourier":  # one set for all the days, where the others pack each window
+            from ionocorr.broadcast.fourier_fit import fit_fourier
+
+            return fit_fourier(days, inputs, options)
         run = _Run(inputs, options, METHODS[options.method](inputs, options))
         for rays in days:
             if np.ptp(rays.gps_seconds) > 0:  # a daily file's closing epoch is no day of data
@@ -55,6 +60,7 @@ class _Run:
         self._inputs, self._options, self._method = inputs, options, method
         self._filtering = method if isinstance(method, Filtering) else None
         self._issuer = Issuer(options.budget_bytes, options.region, self._filtering.lag if self._filtering else 0)
+        self._terms = TermFit(inputs, options, self._issuer) if options.satellite_terms else None
         self._frames: list[bytes] = []
         self._days: list[DayFit] = []
         self._stations: dict[str, Station] = {}
@@ -71,9 +77,11 @@ class _Run:
             log.warning("%s: left out, as the resumed state is later", format_time(first * WINDOW_S)[:10])
             return
         solution = self._method.solve(rays)
+        self._issuer.note(rays)
+        if self._terms:
+            solution = self._terms.add_day(first * WINDOW_S // DAY_S * DAY_S, solution)
         for name, what in solution.suspects.items():
             log.warning("%s on %s: %s", name, format_time(first * WINDOW_S)[:10], what)
-        self._issuer.note(rays)
         self._stations |= {station.name: station for station in rays.stations}
         self._days.append(DayFit.of(rays, solution))
         self._pack(solution.estimate, max(first, self._next or first), last + 1)
@@ -91,6 +99,8 @@ class _Run:
         sets = Sets.from_bytes(b"".join(self._frames))
         if not sets:
             raise InputError(self._why_no_sets())
+        if self._terms:
+            self._terms.finish()
         stations = tuple(station for _, station in sorted(self._stations.items()))
         return Fit(sets, options, self._issuer.region(), stations, tuple(self._days), self._filtering)
 
@@ -98,6 +108,8 @@ class _Run:
         """The windows from `first` up to `end` that the options ask for."""
         for window in self._asked(first, end):
             self._frames.append(self._issuer.frames(estimate, window, self._inputs.navigation))
+            if self._terms and self._frames[-1]:
+                self._frames.append(self._terms.frames(window))
 
     def _asked(self, first: int, end: int) -> Iterator[int]:
         start_s, end_s = self._options.start_s, self._options.end_s

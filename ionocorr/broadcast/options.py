@@ -14,7 +14,7 @@ METHOD_NAMES = ("bspline", "assimilate", "harmonic", "station", "fourier")
 PRESETS = ("default", "published")
 VARIANCE_METHODS = ("ls-vce", "helmert")
 SEARCH: Final = "search"
-_MOST_LEVEL = 4
+_MOST_LEVEL, _MOST_DEGREE = 4, 20
 _MOST_AHEAD_H = 72
 
 
@@ -40,8 +40,13 @@ class FitOptions:
     shell_km: float | None = None
     variance_method: str | None = None  # "ls-vce" or "helmert"
     receiver_model: str = "none"  # fourier: or "klobuchar", if the receivers have applied that themselves
+    satellite_terms: bool = False  # add a range term for each satellite, on top of the budget
+    degree: int | None = None  # harmonic: 15 unless given
+    exponent: float | None = None  # station: of sin(elevation) in the weights
 
     def __post_init__(self) -> None:
+        if self.satellite_terms and self.method == "fourier":
+            raise InputError("satellite terms need the ionosphere of each ray, which the method fourier does not give")
         if self.lead_minutes:
             object.__setattr__(self, "causal", True)
         _one_of("method", self.method, METHOD_NAMES)
@@ -88,6 +93,11 @@ class FitOptions:
             self.window_minutes not in range(15, 1441, 15) or 1440 % self.window_minutes
         ):
             raise InputError("the window must be a multiple of 15 minutes that divides the day, such as 60 or 120")
+        if self.degree is not None and (self.method != "harmonic" or self.degree not in range(_MOST_DEGREE + 1)):
+            raise InputError(f"a degree is for the method harmonic, and a whole number from 0 to {_MOST_DEGREE}")
+        if self.exponent is not None and self.method != "station":
+            raise InputError("an exponent is for the method station")
+        _within("the exponent", self.exponent, 0, 20)
         _within("the shell's height in km", self.shell_km, 200, 1000)
         if self.variance_method is not None:
             _one_of("variance method", self.variance_method, VARIANCE_METHODS)

@@ -57,6 +57,15 @@ def _fit_options(
     receiver_model: Annotated[
         Literal["none", "klobuchar"], typer.Option(help="fourier: what the users' receivers take out themselves.")
     ] = "none",
+    satellite_terms: Annotated[
+        bool, typer.Option("--satellite-terms", help="Add range terms on top of --bytes. Needs precise coordinates.")
+    ] = False,
+    degree: Annotated[
+        int | None, typer.Option(metavar="N", help="harmonic: the highest degree; 15 by default.")
+    ] = None,
+    exponent: Annotated[
+        float | None, typer.Option(metavar="M", help="station: weight satellites by sin(elevation)^M.")
+    ] = None,
 ) -> "FitOptions":
     """A flag that needs no parsing has the name of its field."""
     fields = dict(locals())

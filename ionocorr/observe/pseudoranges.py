@@ -1,11 +1,12 @@
 """One band's pseudoranges, freed of the satellites' clocks and group delays."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
 from ionocorr.arrays import Bools, Floats, Ints, Strings
+from ionocorr.errors import InputError
 from ionocorr.formats.biases import CodeBiases
 from ionocorr.formats.observations import Observations, Wanted
 from ionocorr.geodesy.ephemerides import Navigation
@@ -33,6 +34,7 @@ class Pseudoranges:
     satellite_m: Floats  # (n, 3), Earth-fixed at the time of transmission
     satellite_sigma_m: Floats
     ephemeris: Ints  # the row of the Navigation that was used; -1 with precise orbits
+    iode: Ints  # its issue of data; -1 likewise
     code_minus_phase_m: Floats  # NaN with no phase
     lost_lock: Bools
     delay_ratio: float  # the ionosphere's delay on this band over that on L1
@@ -43,6 +45,24 @@ class Pseudoranges:
     @property
     def gps_seconds(self) -> Floats:
         return self.epochs_s[self.epoch]
+
+
+@dataclass(frozen=True)
+class RangeTerms:
+    """By row: what a network finds that the broadcast orbit, clock and group delay leave in a range."""
+
+    term_m: Floats  # to be subtracted; NaN where there is none for the row's ephemeris
+    sigma_m: Floats
+    faulty: Bools  # "do not use"
+
+    @classmethod
+    def none(cls, rows: int) -> "RangeTerms":
+        return cls(np.full(rows, np.nan), np.full(rows, np.nan), np.zeros(rows, bool))
+
+
+def check_rule(rule: str) -> None:
+    if rule not in get_args(EphemerisRule):
+        raise InputError(f"the ephemeris must be nearest or newest, not {rule!r}")
 
 
 def band_signals(band: int) -> Wanted:
@@ -96,10 +116,16 @@ def pseudoranges(
         satellite_m=satellite_m[known],
         satellite_sigma_m=sigma_m[known],
         ephemeris=ephemeris[known],
+        iode=issues_of_data(navigation, ephemeris[known]),
         code_minus_phase_m=code_m[rows] - phase_cycles[rows] * SPEED_OF_LIGHT_M_S / carrier_hz,
         lost_lock=lost_lock[rows],
         delay_ratio=(L1_HZ / carrier_hz) ** 2,
     )
+
+
+def issues_of_data(navigation: Navigation, rows: Ints) -> Ints:
+    """-1 where the row is -1."""
+    return np.append(navigation.records["iode"], -1)[rows]
 
 
 def best_signal(observations: Observations, kind: str, band: int, systems: str = "GE") -> tuple[Floats, Strings, Bools]:

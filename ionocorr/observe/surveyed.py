@@ -7,7 +7,6 @@ import numpy as np
 
 from ionocorr.arrays import Floats
 from ionocorr.formats.observations import Observations, Wanted, merge_observations
-from ionocorr.formats.rinex_obs import read_observations
 from ionocorr.observe.inputs import Inputs
 
 STEP_S = 30.0  # multipath changes too slowly for closer epochs to add much
@@ -31,9 +30,10 @@ def surveyed_days(inputs: Inputs, station: str, wanted: Wanted, day_s: float | N
     for start_s in sorted({file.day_s for file in files if day_s in (None, file.day_s)}):
         if inputs.coordinates.marker_m(station, start_s) is None:
             return
-        pieces = [read_observations(file.source.open(), wanted) for file in files if file.day_s == start_s]
-        observations = thinned(replace(merge_observations(pieces), station=station))
-        antenna_m = inputs.coordinates.antenna_m(station, start_s, observations.antenna_offset_m)
+        own = [file for file in files if file.day_s == start_s]
+        observations = thinned(merge_observations([file.read(wanted) for file in own]))
+        stated_m = None if all(file.is_log for file in own) else observations.antenna_offset_m
+        antenna_m = inputs.coordinates.antenna_m(station, start_s, stated_m)
         assert antenna_m is not None
         yield Surveyed(observations, antenna_m)
 

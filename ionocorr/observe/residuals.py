@@ -1,0 +1,135 @@
+"""What is left of surveyed stations' L1 code after distance, broadcast clock, group delay and both atmospheres."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ionocorr.arrays import Floats, Ints, Strings
+from ionocorr.formats.observations import satellite_keys
+from ionocorr.geodesy.ephemerides import Navigation
+from ionocorr.geodesy.orbits import Orbits
+from ionocorr.geodesy.sightlines import Sightlines
+from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S
+from ionocorr.observe.positioning import Delays, look
+from ionocorr.observe.pseudoranges import pseudoranges
+from ionocorr.observe.surveyed import STEP_S, Surveyed, thinned
+
+WINDOW_S = 900
+MASK_DEG = 7.0
+_KNOT_S = 225
+_SLOTS = int(WINDOW_S // STEP_S)
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """One station's, in order of time. The receiver's clock is still in them. Single precision saves memory."""
+
+    station: str
+    antenna_m: Floats
+    gps_seconds: Floats
+    satellite: Strings
+    ephemeris: Ints  # the row of the Navigation: the newest at the time, so that nothing later changes a residual
+    residual_m: Floats
+    delay_sigma_m: Floats
+    sine: Floats  # of the elevation
+    away: Floats  # (n, 3): the unit vector from the satellite, Earth-fixed
+
+    @classmethod
+    def of(cls, surveyed: Surveyed, navigation: Navigation, delays: Delays) -> "Residuals":
+        """The rows above the mask that have an ephemeris and a delay."""
+        ranges = pseudoranges(thinned(surveyed.observations), Orbits(navigation), rule="newest")
+        sky = look(ranges, surveyed.antenna_m)
+        rows = np.flatnonzero(sky.lines.elevation_deg >= MASK_DEG)
+        delay_m, sigma_m = _interpolated(delays, sky.lines[rows], ranges.satellite[rows])
+        known = np.isfinite(delay_m + sigma_m)
+        rows = rows[known]
+        return cls(
+            surveyed.observations.station,
+            surveyed.antenna_m,
+            ranges.gps_seconds[rows],
+            ranges.satellite[rows],
+            ranges.ephemeris[rows].astype(np.int32),
+            sky.misclosure_m[rows] - delay_m[known],
+            sigma_m[known].astype(np.float32),
+            np.sin(np.radians(sky.lines.elevation_deg[rows])).astype(np.float32),
+            sky.design[rows, :3].astype(np.float32),
+        )
+
+    def __len__(self) -> int:
+        return len(self.gps_seconds)
+
+    def during(self, start_s: float, end_s: float) -> "Residuals":
+        rows = slice(*np.searchsorted(self.gps_seconds, (start_s, end_s)))
+        return Residuals(self.station, self.antenna_m, *(getattr(self, f.name)[rows] for f in fields(self)[2:]))
+
+
+@dataclass(frozen=True)
+class Window:
+    """A network's residuals for a quarter of an hour, by station, satellite and epoch; NaN where there is none."""
+
+    stations: list[str]
+    antenna_m: Floats  # (stations, 3)
+    satellites: Strings
+    ephemeris: Ints  # by satellite: the one that all its residuals are counted from
+    residual_m: Floats  # (stations, satellites, epochs)
+    delay_sigma_m: Floats  # (stations, satellites), as are the rest: means over the epochs
+    sine: Floats
+    away: Floats
+
+    @classmethod
+    def of(cls, network: Sequence[Residuals], navigation: Navigation, start_s: float) -> "Window | None":
+        """None if no station has data in the window."""
+        parts = [part for residuals in network if len(part := residuals.during(start_s, start_s + WINDOW_S))]
+        if not parts:
+            return None
+        times, names, rows, residual_m, sigma_m, sine, away = (
+            np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Residuals)[2:]
+        )
+        station = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+        antenna_m = np.array([part.antenna_m for part in parts])
+        latest_first = np.argsort(-times, kind="stable")
+        keys = satellite_keys(names)
+        held, first = np.unique(keys[latest_first], return_index=True)
+        satellite, last = np.searchsorted(held, keys), latest_first[first]
+
+        old = np.flatnonzero(rows != rows[last][satellite])
+        residual_m[old] += ephemeris_change_m(
+            navigation, rows[old], rows[last][satellite[old]], times[old], antenna_m[station[old]]
+        )
+        shape = len(parts), len(held)
+        table_m = np.full((*shape, _SLOTS), np.nan)
+        table_m[station, satellite, np.minimum((times - start_s + 0.05) // STEP_S, _SLOTS - 1).astype(int)] = residual_m
+        cell = np.ravel_multi_index((station, satellite), shape)
+        counts = np.bincount(cell, minlength=np.prod(shape))
+
+        def mean(values: Floats) -> Floats:
+            return (np.bincount(cell, values, len(counts)) / np.where(counts, counts, np.nan)).reshape(shape)
+
+        means = mean(sigma_m), mean(sine), np.stack([mean(axis) for axis in away.T], axis=-1)
+        return cls([part.station for part in parts], antenna_m, names[last], rows[last], table_m, *means)
+
+
+def _interpolated(delays: Delays, lines: Sightlines, satellite: Strings) -> tuple[Floats, Floats]:
+    """A model is costly and smooth, so it is asked every few minutes and at both ends of each pass in a window."""
+    delay_m, sigma_m = np.empty((2, len(lines)))
+    if len(lines):
+        seconds = lines.gps_seconds - lines.gps_seconds[0] // WINDOW_S * WINDOW_S
+        along_s = satellite_keys(satellite) * (seconds[-1] // WINDOW_S + 1) * WINDOW_S + seconds
+        order = np.argsort(along_s)
+        along_s = along_s[order]
+        ends = np.diff(along_s // WINDOW_S, append=np.inf) > 0
+        knots = ends | (np.diff(along_s // _KNOT_S, prepend=-1) > 0)
+        delay_m[order], sigma_m[order] = (np.interp(along_s, along_s[knots], v) for v in delays(lines[order[knots]]))
+    return delay_m, sigma_m
+
+
+def ephemeris_change_m(navigation: Navigation, old: Ints, new: Ints, gps_seconds: Floats, receiver_m: Floats) -> Floats:
+    """What a residual gains when one ephemeris of its satellite takes the place of another."""
+
+    def modelled_m(rows: Ints) -> Floats:
+        position_m, clock_s = navigation.states(rows, gps_seconds)
+        distance_m = np.linalg.norm(position_m - receiver_m, axis=1)
+        return distance_m - SPEED_OF_LIGHT_M_S * (clock_s - navigation.group_delay_s(rows))
+
+    return modelled_m(old) - modelled_m(new)
