@@ -151,9 +151,23 @@ def numbers_option(text: str, option: str, form: str) -> list[float]:
     return numbers
 
 
+def place_option(text: str | None, option: str) -> tuple[float, float, float] | None:
+    """Latitude and longitude in degrees, and height in metres."""
+    if text is None:
+        return None
+    lat_deg, lon_deg, height_m = numbers_option(text, option, "LAT,LON,HEIGHT")
+    return lat_deg, lon_deg, height_m
+
+
 def region_option(text: str | None) -> "Region | None":
     """The region of `--region S,N,W,E`."""
     from ionocorr.geodesy.region import Region
 
     with bad_usage("--region"):
         return None if text is None else Region(*numbers_option(text, "--region", "S,N,W,E"))
+
+
+def date_option(text: str | None) -> float | None:
+    """The GPS seconds of `--date`: noon of a bare date, so that any time of that day is within twelve hours."""
+    seconds = time_option(text, "--date")
+    return seconds + 43_200 if seconds is not None and ":" not in (text or "") else seconds

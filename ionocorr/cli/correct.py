@@ -2,11 +2,11 @@
 
 import logging
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
-from ionocorr.cli.common import bad_usage, numbers_option
+from ionocorr.cli.common import bad_usage, date_option, place_option
 
 log = logging.getLogger(__name__)
 
@@ -21,8 +21,20 @@ def correct(
     ] = None,
     phase: Annotated[bool, typer.Option("--phase", help="RINEX: correct the carrier phases too.")] = False,
     keep_uncorrected: Annotated[
-        bool, typer.Option("--keep-uncorrected", help="RINEX: do not blank satellites that have no orbit or no set.")
+        bool, typer.Option("--keep-uncorrected", help="Do not blank pseudoranges that have no orbit or no set.")
     ] = False,
+    receiver_model: Annotated[
+        Literal["none", "klobuchar"] | None,
+        typer.Option(case_sensitive=False, help="NMEA, GPX, CSV: the ionosphere model that the receiver has applied."),
+    ] = None,
+    satellite_terms: Annotated[
+        bool, typer.Option(help="Apply the sets' satellite terms, if any. They suit broadcast orbits, not SP3.")
+    ] = True,
+    ephemeris: Annotated[
+        Literal["nearest", "newest"],
+        typer.Option(help="The ephemeris that the solver will use: nearest in time, as RTKLIB does, or the newest."),
+    ] = "nearest",
+    date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The day of a log that gives none.")] = None,
 ) -> None:
     """Take the ionosphere out of a receiver's file.
 
@@ -32,10 +44,7 @@ def correct(
     from ionocorr.correct.files import correct_file
     from ionocorr.correct.job import CorrectOptions
 
-    place = None
-    if position is not None:
-        lat_deg, lon_deg, height_m = numbers_option(position, "--position", "LAT,LON,HEIGHT")
-        place = lat_deg, lon_deg, height_m
+    place, near_s = place_option(position, "--position"), date_option(date)
     with bad_usage():
-        options = CorrectOptions(place=place, phase=phase, keep_uncorrected=keep_uncorrected)
+        options = CorrectOptions(place, phase, keep_uncorrected, receiver_model, satellite_terms, ephemeris, near_s)
     log.info("%s: %s", output, correct_file(sets, source, output, nav or (), options))

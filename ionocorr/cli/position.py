@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from ionocorr.cli.common import bad_usage, emit
+from ionocorr.cli.common import bad_usage, date_option, emit
 from ionocorr.output import check_output
 
 
@@ -32,8 +32,18 @@ def position(
     ephemeris: Annotated[
         Literal["nearest", "newest"], typer.Option(help="Nearest in time, or newest as in a live receiver.")
     ] = "nearest",
+    satellite_terms: Annotated[bool, typer.Option(help="Apply the sets' satellite terms, if any.")] = True,
+    smooth: Annotated[bool, typer.Option("--smooth", help="Smooth the pseudoranges with the carrier phase.")] = False,
+    receiver_model: Annotated[
+        Literal["none", "klobuchar"] | None,
+        typer.Option(case_sensitive=False, help="NMEA: the ionosphere model that the receiver has applied."),
+    ] = None,
+    date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="For a log that gives no date.")] = None,
 ) -> None:
-    """Solve single-point positions from one frequency."""
+    """Solve single-point positions from one frequency.
+
+    INPUT is RINEX, UBX or RTCM 3. A log with no pseudoranges gives the receiver's own NMEA fixes, corrected.
+    """
     from ionocorr.correct import positions
     from ionocorr.formats.fixes import format_csv
     from ionocorr.formats.gpx import format_gpx
@@ -44,7 +54,15 @@ def position(
         raise typer.BadParameter("cannot go with --sets", param_hint="--ionosphere")
     with bad_usage():
         options = positions.PositionOptions(
-            band=int(band[1]), systems=systems.upper(), ionosphere=ionosphere, mask_deg=mask, ephemeris=ephemeris
+            band=int(band[1]),
+            systems=systems.upper(),
+            ionosphere=ionosphere,
+            mask_deg=mask,
+            ephemeris=ephemeris,
+            satellite_terms=satellite_terms,
+            smooth=smooth,
+            receiver_model=receiver_model,
+            near_s=date_option(date),
         )
     if output:
         check_output(output, [source, *(nav or ()), *([sets] if sets else [])])

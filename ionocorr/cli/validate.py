@@ -8,7 +8,7 @@ import typer
 
 from ionocorr.cli.common import emit, printable
 from ionocorr.cli.fit_options import with_fit_options
-from ionocorr.output import check_output
+from ionocorr.output import check_output, write_output
 
 if TYPE_CHECKING:
     from ionocorr.broadcast.options import FitOptions
@@ -21,8 +21,10 @@ def validate(
     station: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Leave out only this one. May be repeated, or a list A,B.")
     ] = None,
+    smooth: Annotated[bool, typer.Option(help="Score carrier-smoothed positions too.")] = True,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="By default, standard output.")] = None,
+    report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a page of charts.")] = None,
 ) -> None:
     """Leave each station out of the fit in turn, and score the sets there.
 
@@ -32,10 +34,17 @@ def validate(
     from ionocorr.correct import validate as validation
     from ionocorr.observe.inputs import gather
 
+    if output and report and output.resolve() == report.resolve():
+        raise typer.BadParameter("each output needs a name of its own")
     inputs = gather(paths)
-    if output:
-        check_output(output, inputs.paths)
+    for path in filter(None, (output, report)):
+        check_output(path, inputs.paths)
     names = [name for names in station or () for name in names.split(",") if name.strip()]
-    scores = validation.validate(inputs, options, names or None)
+    scores = validation.validate(inputs, options, names or None, smooth)
     text = json.dumps(scores.to_dict(), indent=2) if as_json else printable(scores.table())
     emit(f"{text}\n".encode(), output)
+    if report:
+        from ionocorr.broadcast.fit import fit
+        from ionocorr.report.validation_page import validation_report
+
+        write_output(report, validation_report(scores, fit(inputs, options)))

@@ -1,11 +1,13 @@
 """What a correction of any kind of file is given, and what it gives back."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from ionocorr.broadcast.sets import Sets
 from ionocorr.errors import InputError
 from ionocorr.formats.container import Document
 from ionocorr.observe.inputs import Inputs
+from ionocorr.observe.pseudoranges import EphemerisRule, check_rule
 from ionocorr.output import AnyPath
 
 
@@ -16,10 +18,17 @@ class CorrectOptions:
     place: tuple[float, float, float] | None = None  # latitude and longitude in degrees, and height in metres
     phase: bool = False  # RINEX: take the ionosphere out of the carrier phases too
     keep_uncorrected: bool = False  # RINEX: let pseudoranges that cannot be corrected stand beside corrected ones
+    receiver_model: Literal["none", "klobuchar"] | None = None  # fixes: the model that the receiver has applied
+    satellite_terms: bool = True  # apply them if the sets hold them
+    ephemeris: EphemerisRule = "nearest"  # the one that the solver will use, whose term is applied
+    near_s: float | None = None  # logs: a GPS time near the truth, for one that gives no date
 
     def __post_init__(self) -> None:
         if self.place and not (abs(self.place[0]) <= 90 and abs(self.place[1]) <= 360 and abs(self.place[2]) <= 1e5):
             raise InputError(f"{self.place} is not a latitude and longitude in degrees and a height in metres")
+        if self.receiver_model not in (None, "none", "klobuchar"):
+            raise InputError(f"the receiver's model must be none or klobuchar, not {self.receiver_model!r}")
+        check_rule(self.ephemeris)
 
 
 @dataclass(frozen=True)

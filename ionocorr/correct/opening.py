@@ -1,6 +1,7 @@
 """A user's files, opened: the sets, the receiver's data and the orbits."""
 
 from collections.abc import Collection
+from statistics import median
 
 from ionocorr.broadcast.sets import Sets, load_sets
 from ionocorr.errors import InputError
@@ -32,12 +33,21 @@ def span_text(first_s: float, last_s: float) -> str:
     return f"{format_time(first_s)} to {format_time(last_s)}"
 
 
+def middle_s(orbits: Orbits) -> float | None:
+    """The time that the orbits are for, which dates a log that gives no week."""
+    return float(median(_times_s(orbits))) if orbits else None
+
+
+def _times_s(orbits: Orbits) -> list[float]:
+    broadcast_s = orbits.navigation.records["toe_s"].tolist() if orbits.navigation else []
+    return broadcast_s + (orbits.precise.samples["gps_seconds"].tolist() if orbits.precise else [])
+
+
 def no_orbits(orbits: Orbits, first_s: float, last_s: float, name: str) -> InputError:
     """The error for observations of which no satellite has an orbit, with what the orbits do cover."""
     if not orbits:
         return InputError("the satellites' orbits are needed: give a navigation or SP3 file with --nav", name)
-    times = [*(orbits.navigation.records["toe_s"] if orbits.navigation else ())]
-    times += [*(orbits.precise.samples["gps_seconds"] if orbits.precise else ())]
+    times = _times_s(orbits)
     return InputError(
         f"none of its satellites has an orbit: it runs from {span_text(first_s, last_s)}, "
         f"and the orbits given from {span_text(min(times), max(times))}",

@@ -7,7 +7,8 @@ import numpy as np
 
 from ionocorr.arrays import Floats
 from ionocorr.broadcast.sets import Sets
-from ionocorr.correct.scores import OURS, PositionErrors
+from ionocorr.correct.scores import OURS, SMOOTHED, WITH_TERMS, PositionErrors
+from ionocorr.correct.terms import terms_of
 from ionocorr.formats.fixes import Fixes
 from ionocorr.formats.observations import Observations
 from ionocorr.geodesy.frames import east_north_up
@@ -17,11 +18,17 @@ from ionocorr.models.estimate import Estimate
 from ionocorr.observe.inputs import Inputs
 from ionocorr.observe.positioning import solve_positions
 from ionocorr.observe.pseudoranges import band_signals, pseudoranges
+from ionocorr.observe.smoothing import MEMORY_S
 from ionocorr.observe.surveyed import surveyed_days
 
 
 def position_errors(
-    inputs: Inputs, station: str, sets: Sets, rivals: Mapping[str, Estimate], span_s: tuple[float, float]
+    inputs: Inputs,
+    station: str,
+    sets: Sets,
+    rivals: Mapping[str, Estimate],
+    span_s: tuple[float, float],
+    smooth: bool = True,
 ) -> dict[str, PositionErrors]:
     """By model, over `span_s`; empty for a station with no precise coordinates.
 
@@ -34,7 +41,7 @@ def position_errors(
         seconds = day.observations.gps_seconds
         observations = day.observations.select((seconds >= span_s[0]) & (seconds < span_s[1]))
         epochs += len(observations.epochs_s)
-        for model, fixes in _fixes(observations, inputs, sets, rivals):
+        for model, fixes in _fixes(observations, inputs, sets, rivals, smooth):
             counted = fixes.corrected | (model == "none")
             times_s[model].append(fixes.gps_seconds[counted])
             errors_m[model].append(east_north_up(day.antenna_m, fixes.position_m[counted]))
@@ -45,7 +52,7 @@ def position_errors(
 
 
 def _fixes(
-    observations: Observations, inputs: Inputs, sets: Sets, rivals: Mapping[str, Estimate]
+    observations: Observations, inputs: Inputs, sets: Sets, rivals: Mapping[str, Estimate], smooth: bool
 ) -> Iterator[tuple[str, Fixes]]:
     """With what a receiver has, the broadcast alone; precise orbits and bias files stand in only for want of it."""
     if inputs.navigation:
@@ -57,3 +64,8 @@ def _fixes(
         for name, rival in rivals.items():
             yield name, solve_positions(ranges, delays_of(rival))
         yield OURS, solve_positions(ranges, sets.delay)
+        if terms := terms_of(sets):
+            yield OURS + WITH_TERMS, solve_positions(ranges, sets.delay, terms=terms)
+        if smooth and np.isfinite(ranges.code_minus_phase_m).any():
+            name = OURS + WITH_TERMS * bool(terms) + SMOOTHED
+            yield name, solve_positions(ranges, sets.delay, terms=terms, smooth_s=MEMORY_S)

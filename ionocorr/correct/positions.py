@@ -1,38 +1,48 @@
 """A receiver's file to single-point positions."""
 
 import logging
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from ionocorr.arrays import Floats
+from firmware_host.wire import SPLINE
 from ionocorr.broadcast.sets import Sets
-from ionocorr.correct.opening import as_sets, no_orbits, not_covered, open_receiver_data, span_text
+from ionocorr.correct.job import CorrectOptions
+from ionocorr.correct.opening import as_sets, middle_s, no_orbits, not_covered, open_receiver_data, span_text
+from ionocorr.correct.terms import applied_rule, terms_of
 from ionocorr.errors import InputError
+from ionocorr.formats.biases import CodeBiases
 from ionocorr.formats.container import Document
 from ionocorr.formats.detect import Kind
 from ionocorr.formats.fixes import Fixes
-from ionocorr.formats.observations import Observations, Wanted, merge_observations
+from ionocorr.formats.nmea_log import holds_fixes
+from ionocorr.formats.observations import Observations, merge_observations
 from ionocorr.formats.rinex_obs import read_observations
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.frames import geodetic
 from ionocorr.geodesy.orbits import Orbits
-from ionocorr.geodesy.sightlines import Sightlines
-from ionocorr.geodesy.signals import L1_M_PER_TECU, SYSTEM_NAMES
-from ionocorr.models.estimate import Estimate
+from ionocorr.geodesy.signals import SYSTEM_NAMES
+from ionocorr.models.delays import delays_of
 from ionocorr.observe.inputs import Inputs, gather
-from ionocorr.observe.positioning import MASK_DEG, Delays, solve_positions
-from ionocorr.observe.pseudoranges import BANDS, EphemerisRule, Pseudoranges, band_signals, best_signal, pseudoranges
+from ionocorr.observe.positioning import MASK_DEG, Delays, Terms, solve_positions
+from ionocorr.observe.pseudoranges import (
+    BANDS,
+    EphemerisRule,
+    Pseudoranges,
+    band_signals,
+    best_signal,
+    check_rule,
+    pseudoranges,
+)
+from ionocorr.observe.smoothing import BARE_MEMORY_S, MEMORY_S
 from ionocorr.output import AnyPath
 
 log = logging.getLogger(__name__)
 
-# For each kind of file, its observations and the ephemerides that it carries itself.
-_READERS: dict[Kind, Callable[[Document, Wanted, Inputs], tuple[Observations, Navigation]]] = {
-    Kind.OBSERVATIONS: lambda document, wanted, _: (read_observations(document, wanted), Navigation()),
-}
+_RAWX = b"\xb5\x62\x02\x15"
+_KINDS = (Kind.OBSERVATIONS, Kind.UBX, Kind.RTCM3, Kind.NMEA)
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,10 @@ class PositionOptions:
     ionosphere: Literal["klobuchar", "none"] | None = None  # in place of sets; by default Klobuchar where it is given
     mask_deg: float = MASK_DEG
     ephemeris: EphemerisRule = "nearest"
+    satellite_terms: bool = True  # apply them if the sets hold them
+    smooth: bool = False  # smooth the pseudoranges with the carrier phase
+    receiver_model: Literal["none", "klobuchar"] | None = None  # NMEA: the model that the receiver has applied
+    near_s: float | None = None  # GPS seconds near the start of a log that gives no date
 
     def __post_init__(self) -> None:
         if self.band not in BANDS:
@@ -52,8 +66,7 @@ class PositionOptions:
             raise InputError(f"the systems must be G (GPS), E (Galileo) or GE, not {self.systems!r}")
         if self.ionosphere not in (None, "klobuchar", "none"):
             raise InputError(f"the ionosphere model must be klobuchar or none, not {self.ionosphere!r}")
-        if self.ephemeris not in ("nearest", "newest"):
-            raise InputError(f"the ephemeris must be nearest or newest, not {self.ephemeris!r}")
+        check_rule(self.ephemeris)
         if not 0 <= self.mask_deg < 90:
             raise InputError(f"the elevation mask must be from 0 to under 90 degrees, not {self.mask_deg:g}")
 
@@ -64,21 +77,35 @@ def position(
     nav: AnyPath | Iterable[AnyPath] = (),
     options: PositionOptions | None = None,
 ) -> Fixes:
-    """The receiver's position at each epoch of `source`. `nav` names navigation, SP3 or code bias files."""
+    """The receiver's position at each epoch of `source`. `nav` names navigation, SP3 or code bias files.
+
+    RINEX, UBX and RTCM 3 pseudoranges are solved. A log with none gives the receiver's own NMEA fixes, corrected.
+    """
     options, products = options or PositionOptions(), gather(nav)
-    sets, document = None if sets is None else as_sets(sets), open_receiver_data(source, _READERS)
-    assert document.kind
-    observations, carried = _READERS[document.kind](document, band_signals(options.band), products)
+    sets, document = None if sets is None else as_sets(sets), open_receiver_data(source, _KINDS)
+    observations, carried = _read(document, products, options)
+    if document.kind is not Kind.OBSERVATIONS and not len(observations):
+        return _own_fixes(document, sets, products, options)
     orbits = Orbits(Navigation.join([products.navigation or Navigation(), carried]), products.precise)
+    if rule := applied_rule(document) if observations.corrected else None:
+        if not orbits.navigation:
+            raise InputError("holds satellite terms, which need broadcast orbits: give them with --nav", document.name)
+        log.info("%s: holds satellite terms, so the %s broadcast ephemerides are used", document.name, rule)
+        orbits, options = Orbits(orbits.navigation), replace(options, ephemeris=rule)
     observations = merge_observations([observations])  # in order of time, each epoch once
-    ranges = _pseudoranges(observations, orbits, products, options, document.name)
+    terms = _terms(sets, orbits, options)
+    biases = None if terms or rule else products.biases  # terms hold the satellites' code biases already
+    ranges = _pseudoranges(observations, orbits, biases, options, document.name)
     delays, model = _ionosphere(observations, orbits, sets, options, document.name)
-    fixes = solve_positions(ranges, delays, options.mask_deg)
+    smooth_s = _memory_s(ranges, sets, document.name) if options.smooth else 0.0
+    fixes = solve_positions(ranges, delays, options.mask_deg, terms=terms, smooth_s=smooth_s)
+    model += " and their satellite terms" * bool(terms) + f", smoothed over {smooth_s:g} s" * bool(smooth_s)
     if not len(fixes):
         raise InputError("no epoch has four sound satellites above the mask, so there is no position", document.name)
     if sets is not None and not fixes.corrected.any():
         lat_deg, lon_deg, _ = geodetic(fixes.position_m[0])
-        raise not_covered(sets, *fixes.gps_seconds[[0, -1]], float(lat_deg), float(lon_deg), document.name)
+        first_s, last_s = fixes.gps_seconds[[0, -1]]
+        raise not_covered(sets, first_s, last_s, float(lat_deg), float(lon_deg), document.name)
     log.info("%s: solved %d of %d epochs with %s", document.name, len(fixes), len(observations.epochs_s), model)
     if delays and not fixes.corrected.all():
         bare_s = fixes.gps_seconds[~fixes.corrected]
@@ -87,23 +114,64 @@ def position(
     return fixes
 
 
+def _read(document: Document, products: Inputs, options: PositionOptions) -> tuple[Observations, Navigation]:
+    """The observations, and the ephemerides that came with them."""
+    if document.kind is Kind.OBSERVATIONS:
+        return read_observations(document, band_signals(options.band)), Navigation()
+    from ionocorr.formats.logs.decoder import read_log
+
+    near_s = middle_s(products.orbits) if options.near_s is None else options.near_s
+    decoded = read_log(document, near_s)
+    if len(decoded.observations) and _RAWX not in document.data and holds_fixes(document.data):
+        notice = "%s: solving its RTCM 3 pseudoranges, not its NMEA fixes. In a rover's log they are the base's"
+        log.warning(notice, document.name)
+    return decoded.observations, decoded.navigation
+
+
+def _own_fixes(document: Document, sets: Sets | None, products: Inputs, options: PositionOptions) -> Fixes:
+    from ionocorr.correct.own_fixes import own_fixes
+
+    if options.smooth or options.ionosphere:
+        raise InputError("holds no pseudoranges, which --smooth and --ionosphere need", document.name)
+    choices = CorrectOptions(
+        receiver_model=options.receiver_model, satellite_terms=options.satellite_terms, near_s=options.near_s
+    )
+    return own_fixes(document, sets, products, choices)
+
+
 def _pseudoranges(
-    observations: Observations, orbits: Orbits, products: Inputs, options: PositionOptions, name: str
+    observations: Observations, orbits: Orbits, biases: CodeBiases | None, options: PositionOptions, name: str
 ) -> Pseudoranges:
     observed = np.isfinite(best_signal(observations, "C", options.band, options.systems)[0])
     if not observed.any():
         systems = " or ".join(SYSTEM_NAMES[system] for system in options.systems)
         raise InputError(f"holds no {systems} pseudoranges on L{options.band}", name)
     ranges = pseudoranges(
-        observations, orbits, options.band, systems=options.systems, rule=options.ephemeris, biases=products.biases
+        observations, orbits, options.band, systems=options.systems, rule=options.ephemeris, biases=biases
     )
     if not len(ranges):
         raise no_orbits(orbits, observations.epochs_s[0], observations.epochs_s[-1], name)
     if left_out := np.setdiff1d(observations.satellite[observed], ranges.satellite).tolist():
         log.info("%s: no healthy orbit and clock for %s", name, " ".join(left_out))
-    if not (orbits.navigation or products.biases):
+    if not (orbits.navigation or biases):
         log.warning("SP3 files hold no group delays, which costs metres: add a navigation or bias file with --nav")
     return ranges
+
+
+def _terms(sets: Sets | None, orbits: Orbits, options: PositionOptions) -> Terms | None:
+    terms = terms_of(sets) if sets is not None and options.satellite_terms else None
+    if terms and orbits.precise:
+        log.info("the satellite terms are not applied: they belong to broadcast orbits, and SP3 orbits are given")
+        return None
+    return terms
+
+
+def _memory_s(ranges: Pseudoranges, sets: Sets | None, name: str) -> float:
+    """Only spline sets follow the ionosphere's changes well enough for a long memory."""
+    if np.isnan(ranges.code_minus_phase_m).all():
+        log.warning("%s: holds no carrier phases on this band, so the positions are not smoothed", name)
+        return 0.0
+    return MEMORY_S if sets is not None and sets.of_kind(SPLINE) else BARE_MEMORY_S
 
 
 def _ionosphere(
@@ -124,13 +192,3 @@ def _ionosphere(
     if options.ionosphere == "klobuchar":
         raise InputError("the navigation data hold no Klobuchar terms")
     return None, "no ionosphere model"
-
-
-def delays_of(estimate: Estimate) -> Delays:
-    """Any model of the ionosphere, as the solver takes it. One with no sigma is taken to be good to a fifth."""
-
-    def delays(lines: Sightlines) -> tuple[Floats, Floats]:
-        tecu, sigma_tecu = estimate.slant_tec(lines), estimate.slant_sigma(lines)
-        return tecu * L1_M_PER_TECU, np.where(np.isnan(sigma_tecu), tecu / 5, sigma_tecu) * L1_M_PER_TECU
-
-    return delays

@@ -9,6 +9,7 @@ import numpy as np
 from ionocorr.arrays import Bools, Floats, Ints, Strings
 from ionocorr.correct.job import Correction, Job
 from ionocorr.correct.opening import no_orbits, not_covered, span_text
+from ionocorr.correct.terms import row_terms, term_comments
 from ionocorr.errors import InputError
 from ionocorr.formats.named_compression import hatanaka_as_named
 from ionocorr.formats.observations import Observations, satellite_keys
@@ -19,6 +20,7 @@ from ionocorr.geodesy.frames import azimuth_elevation, earth_fixed, geodetic
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.signals import L1_HZ, SPEED_OF_LIGHT_M_S, SYSTEM_NAMES, frequency_hz
 from ionocorr.observe.positioning import rough_track_m
+from ionocorr.observe.pseudoranges import RangeTerms
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +28,7 @@ _SAME_PLACE_M = 2000.0  # so small a move changes a delay by about a millimetre
 
 
 def correct_rinex(job: Job) -> tuple[bytes, Correction]:
-    """Every pseudorange less the delay on its own frequency.
+    """Every pseudorange less the delay on its own frequency, and less its satellite's term if the sets hold one.
 
     A solver told that the ionosphere is gone takes an uncorrected satellite for a good one, with an error of metres.
     So in an epoch that is corrected, what cannot be is blanked. An epoch that no set covers is left whole.
@@ -36,7 +38,9 @@ def correct_rinex(job: Job) -> tuple[bytes, Correction]:
     delay_m = np.full(len(observations), np.nan)
     seen = np.isfinite(lines.elevation_deg)
     delay_m[seen] = job.sets.delay(lines[seen])[0]
-    changes = list(_changes(job, observations, delay_m))
+    terms = row_terms(job, lines, observations.satellite, np.isfinite(delay_m))
+    delay_m[terms.faulty] = np.nan
+    changes = list(_changes(job, observations, delay_m, np.nan_to_num(terms.term_m)))
 
     ranged, corrected, incomplete = np.zeros((3, len(observations)), bool)
     for code, rows, change in changes:
@@ -45,19 +49,23 @@ def correct_rinex(job: Job) -> tuple[bytes, Correction]:
     if not corrected.any():
         raise not_covered(job.sets, *_span_s(observations), lines.lat_deg[0], lines.lon_deg[0], job.document.name)
     covered = (np.bincount(observations.epoch, corrected) > 0)[observations.epoch]
-    blank = covered & (not job.options.keep_uncorrected)
+    blank = covered & (terms.faulty | (not job.options.keep_uncorrected))
 
     editor = RinexEditor(job.document, observations)
     for code, rows, change in changes:
         touched = np.isfinite(change) | blank[rows]
         editor.write(code, rows[touched], observations.values[code][rows[touched]] + change[touched])
     notices = [
-        *_satellite_notices(job, observations.satellite, covered & incomplete, seen, delay_m),
+        *_satellite_notices(job, observations.satellite, covered & incomplete & ~terms.faulty, seen, delay_m),
+        *_term_notices(observations, terms, covered & ranged),
         *_epoch_notices(observations, ranged & ~covered),
     ]
     for notice in notices:
         log.warning("%s: %s", job.document.name, notice)
-    data = editor.finish([*_comments(job), *(notice[0].upper() + notice[1:] for notice in notices)])
+    if with_term := np.isfinite(terms.term_m[corrected]).sum():
+        notices.append(f"{with_term} of the {corrected.sum()} corrected observations have a satellite term")
+        log.info("%s: %s", job.document.name, notices[-1])
+    data = editor.finish([*_comments(job, terms), *(notice[0].upper() + notice[1:] for notice in notices)])
     left = ranged & ~corrected
     counts = (int(rows.sum()) for rows in (corrected, left & ~blank, left & blank))
     return hatanaka_as_named(data, job.output), Correction("satellite observations", *counts)
@@ -108,7 +116,9 @@ def _receiver_m(job: Job, observations: Observations) -> Floats:
     return track_m
 
 
-def _changes(job: Job, observations: Observations, delay_m: Floats) -> Iterator[tuple[str, Ints, Floats]]:
+def _changes(
+    job: Job, observations: Observations, delay_m: Floats, term_m: Floats
+) -> Iterator[tuple[str, Ints, Floats]]:
     """For each code, the rows that have it and what to add to them; NaN where that is unknown."""
     _, first, satellite = np.unique(satellite_keys(observations.satellite), return_index=True, return_inverse=True)
     navigation = job.products.navigation
@@ -119,12 +129,20 @@ def _changes(job: Job, observations: Observations, delay_m: Floats) -> Iterator[
         band = code[1] if code[1].isdigit() else 0
         carrier_hz = np.array([frequency_hz(name[0], band, channels.get(name)) for name in names])
         per_metre = -1.0 if code[0] == "C" else carrier_hz / SPEED_OF_LIGHT_M_S  # the phase was advanced, in cycles
-        yield code, rows, delay_m[rows] * (per_metre * (L1_HZ / carrier_hz) ** 2)[satellite[rows]]
+        change = delay_m[rows] * (per_metre * (L1_HZ / carrier_hz) ** 2)[satellite[rows]]
+        yield code, rows, change - term_m[rows] if code[0] == "C" else change  # a term's steps would be slips
 
 
-def _comments(job: Job) -> list[str]:
+def _comments(job: Job, terms: RangeTerms) -> list[str]:
     what = "pseudoranges and phases" if job.options.phase else "pseudoranges, but not phases,"
-    return [CORRECTED_MARK, f"The {what} are corrected. Turn the solver's own ionosphere model off."]
+    comments = [CORRECTED_MARK, f"The {what} are corrected. Turn the solver's own ionosphere model off."]
+    return comments + (term_comments(job.options.ephemeris) if np.isfinite(terms.term_m).any() else [])
+
+
+def _term_notices(observations: Observations, terms: RangeTerms, covered: Bools) -> Iterator[str]:
+    if (flagged := terms.faulty & covered).any():
+        names = _named(observations.satellite[flagged])
+        yield f'{flagged.sum()} observations that the network flags "do not use" are blanked: {names}'
 
 
 def _satellite_notices(job: Job, satellite: Strings, failed: Bools, seen: Bools, delay_m: Floats) -> Iterator[str]:

@@ -12,6 +12,7 @@ from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.observe.rays import Station
 
 OURS = "ionocorr"  # the other models are "none", "Klobuchar" and one for each series of IONEX maps
+WITH_TERMS, SMOOTHED = "+terms", "+smooth"  # what follows OURS in the names of further positions
 
 
 def _rms(values: Floats) -> float | None:

@@ -42,8 +42,12 @@ def validate(
     paths: Inputs | AnyPath | Iterable[AnyPath],
     options: FitOptions | None = None,
     stations: Iterable[str] | None = None,
+    smooth: bool = True,
 ) -> Validation:
-    """Score fits made with `options` at each of `stations`, or at all, beside Klobuchar and any IONEX maps given."""
+    """Score fits made with `options` at each of `stations`, or at all, beside Klobuchar and any IONEX maps given.
+
+    With `smooth`, carrier-smoothed positions are scored too.
+    """
     inputs, options = paths if isinstance(paths, Inputs) else gather(paths), options or FitOptions()
     if options.resume is not None:
         raise InputError("a saved state may have seen the station that is left out, so validation cannot resume one")
@@ -55,7 +59,7 @@ def validate(
     rivals, scores = rivals_of(inputs), []
     chosen = asked or sorted(known)
     for name in track(chosen, "Leaving out stations", len(chosen)):
-        if score := _score(known[name], known.values(), days, inputs, options, rivals):
+        if score := _score(known[name], known.values(), days, inputs, options, rivals, smooth):
             scores.append(score)
     if not scores:
         raise InputError(f"no station has a slip-free arc of {_SHORTEST_ARC_S / 60:.0f} minutes in the span to score")
@@ -77,6 +81,7 @@ def _score(
     inputs: Inputs,
     options: FitOptions,
     rivals: Mapping[str, Estimate],
+    smooth: bool,
 ) -> StationScore | None:
     span_s = options.start_s or -math.inf, options.end_s or math.inf
     rays = _long_arcs(join_rays(_of_stations(day, {station.name}) for day in days), span_s)
@@ -105,7 +110,7 @@ def _score(
         within_two_sigma=float(np.mean(sigmas <= 2)) if covered.any() else None,
         lines=rays.lines,
         dstec_errors_tecu=errors_tecu,
-        positions=position_errors(inputs, station.name, sets, rivals, span_s),
+        positions=position_errors(inputs, station.name, sets, rivals, span_s, smooth),
     )
 
 

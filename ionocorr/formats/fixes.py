@@ -15,7 +15,7 @@ class Fixes:
 
     gps_seconds: Floats  # with the receiver's clock error taken out
     position_m: Floats  # (n, 3), Earth-fixed
-    sigma_m: Floats  # (n, 3): east, north and up
+    sigma_m: Floats  # (n, 3): east, north and up; NaN for a receiver's own fixes
     satellites: Ints  # how many were used
     hdop: Floats
     corrected: Bools  # the ionosphere was taken out
@@ -25,7 +25,7 @@ class Fixes:
 
 
 def format_csv(fixes: Fixes) -> bytes:
-    """Heights are above the ellipsoid."""
+    """Heights are above the ellipsoid. What is not known is left empty."""
     header = (
         "gps_time,lat_deg,lon_deg,height_m,x_m,y_m,z_m,"
         "sigma_east_m,sigma_north_m,sigma_up_m,satellites,hdop,corrected\n"
@@ -34,4 +34,4 @@ def format_csv(fixes: Fixes) -> bytes:
     columns = *geodetic(fixes.position_m), fixes.position_m, fixes.sigma_m, fixes.satellites, fixes.hdop
     table = np.column_stack([*columns, fixes.corrected]).tolist()
     lines = (row % (format_time(time), *values) for time, values in zip(fixes.gps_seconds, table, strict=True))
-    return (header + "".join(lines)).encode()
+    return (header + "".join(lines).replace("nan", "")).encode()

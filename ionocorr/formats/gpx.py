@@ -16,7 +16,7 @@ def format_gpx(fixes: Fixes) -> bytes:
     points = (
         f'<trkpt lat="{lat_deg:.9f}" lon="{(round(lon_deg, 9) + 180) % 360 - 180:.9f}"><ele>{height_m:.3f}</ele>'
         f"<time>{format_time(gps_to_utc(time))}Z</time><geoidheight>0</geoidheight>"
-        f"<fix>3d</fix><sat>{satellites}</sat><hdop>{hdop:.1f}</hdop></trkpt>\n"
+        f"<fix>3d</fix><sat>{satellites}</sat><hdop>{hdop:.1f}</hdop></trkpt>\n".replace("<hdop>nan</hdop>", "")
         for time, lat_deg, lon_deg, height_m, satellites, hdop in zip(*(c.tolist() for c in columns), strict=True)
     )
     return (_START + "".join(points) + "</trkseg></trk>\n</gpx>\n").encode()

@@ -18,7 +18,9 @@ def format_nmea(fixes: Fixes) -> bytes:
         clock = f"{utc:%H%M%S}.{round(utc.microsecond / 10_000):02d}"
         place = f"{_angle(lat_deg, 2, 'NS')},{_angle(lon_deg, 3, 'EW')}"
         sentences.append(f"GPRMC,{clock},A,{place},,,{utc:%d%m%y},,,A")
-        sentences.append(f"GPGGA,{clock},{place},1,{satellites:02d},{hdop:.1f},{height_m:.2f},M,0.0,M,,")
+        sentences.append(
+            f"GPGGA,{clock},{place},1,{satellites:02d},{hdop:.1f},{height_m:.2f},M,0.0,M,,".replace("nan", "")
+        )
     return "".join(f"${sentence}*{calc_checksum(sentence)}\r\n" for sentence in sentences).encode()
 
 

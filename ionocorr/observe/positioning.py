@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ionocorr.arrays import Bools, Floats
+from ionocorr.arrays import Bools, Floats, Ints, Strings
 from ionocorr.formats.fixes import Fixes
 from ionocorr.formats.observations import Observations
 from ionocorr.geodesy.frames import SEMI_MAJOR_AXIS_M, geodetic, turn_with_earth
@@ -14,14 +14,18 @@ from ionocorr.geodesy.sightlines import Sightlines, local_axes
 from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S
 from ionocorr.geodesy.troposphere import tropospheric_delay_m
 from ionocorr.observe.adjustment import Adjustment, adjust, adjust_without_faults
-from ionocorr.observe.pseudoranges import BANDS, Pseudoranges, pseudoranges
+from ionocorr.observe.pseudoranges import BANDS, Pseudoranges, RangeTerms, pseudoranges
+from ionocorr.observe.smoothing import code_noise_m
 
 Delays = Callable[[Sightlines], tuple[Floats, Floats]]  # the slant delay on L1 and its sigma; NaN where unknown
+Terms = Callable[[Sightlines, Strings, Ints], RangeTerms]  # of the lines, their satellites and the issues of data
 
 MASK_DEG = 10.0
 _CODE_SIGMA_M = 0.2  # noise and multipath at the zenith
 _UNMODELLED_SIGMA_M = 1.5  # of the vertical delay on L1, when nothing corrects it
 _ROUGH_SIGMA_M = 30.0  # of a range with the whole atmosphere left in
+_SMOOTHING_MASK_DEG = 5.0  # a rising satellite is smoothed before it is used
+_LASTING_NOISE = 0.5  # the share of `code_sigma_m` that no smoothing removes
 _MAX_PDOP = 30.0
 _TRACK_STEP_S = 120.0
 
@@ -83,8 +87,15 @@ def code_sigma_m(elevation_deg: Floats) -> Floats:
     return _CODE_SIGMA_M / np.sin(np.radians(np.maximum(elevation_deg, 3.0)))
 
 
-def solve_positions(ranges: Pseudoranges, delays: Delays | None = None, mask_deg: float = MASK_DEG) -> Fixes:
-    """Positions with `delays` taken out of the ranges.
+def solve_positions(
+    ranges: Pseudoranges,
+    delays: Delays | None = None,
+    mask_deg: float = MASK_DEG,
+    *,
+    terms: Terms | None = None,
+    smooth_s: float = 0.0,
+) -> Fixes:
+    """Positions with `delays` and `terms` taken out of the ranges, which the phase smooths over `smooth_s`.
 
     No epoch mixes corrected and uncorrected satellites: those with no delay are left out, and an epoch in which too
     few have one is solved with no correction and marked so.
@@ -93,14 +104,25 @@ def solve_positions(ranges: Pseudoranges, delays: Delays | None = None, mask_deg
     visible = sky.lines.elevation_deg >= mask_deg
     delay_m, delay_sigma_m = np.full((2, len(ranges)), np.nan)
     if delays:
-        delay_m[visible], delay_sigma_m[visible] = np.multiply(delays(sky.lines[visible]), ranges.delay_ratio)
+        asked = sky.lines.elevation_deg >= (min(mask_deg, _SMOOTHING_MASK_DEG) if smooth_s else mask_deg)
+        delay_m[asked], delay_sigma_m[asked] = np.multiply(delays(sky.lines[asked]), ranges.delay_ratio)
+    misclosure_m, noise_m = sky.misclosure_m, code_sigma_m(sky.lines.elevation_deg)
+    if smooth_s:
+        excess_m, share = code_noise_m(ranges, delay_m if delays else np.zeros(len(ranges)), smooth_s)
+        misclosure_m, noise_m = misclosure_m - excess_m, noise_m * np.maximum(share, _LASTING_NOISE)
+    satellite_sigma_m = ranges.satellite_sigma_m
+    if terms:
+        found = terms(sky.lines, ranges.satellite, ranges.iode)
+        misclosure_m, visible = misclosure_m - np.nan_to_num(found.term_m), visible & ~found.faulty
+        satellite_sigma_m = np.where(np.isnan(found.term_m), satellite_sigma_m, found.sigma_m)
+    delay_m[~visible] = np.nan
     count = len(ranges.epochs_s)
     corrected = adjust(ranges.epoch, count, sky.design, delay_m, np.ones(len(ranges))).redundancy >= 0
     bare = visible & ~corrected[ranges.epoch]
     delay_m[bare] = 0.0
     delay_sigma_m[bare] = _UNMODELLED_SIGMA_M * ranges.delay_ratio * sky.lines[bare].pierce(450.0)[1]
-    sigma_m = np.sqrt(code_sigma_m(sky.lines.elevation_deg) ** 2 + ranges.satellite_sigma_m**2 + delay_sigma_m**2)
-    solution = adjust_without_faults(ranges.epoch, count, sky.design, sky.misclosure_m - delay_m, sigma_m)
+    sigma_m = np.sqrt(noise_m**2 + satellite_sigma_m**2 + delay_sigma_m**2)
+    solution = adjust_without_faults(ranges.epoch, count, sky.design, misclosure_m - delay_m, sigma_m)
     return _fixes(ranges, sky, solution, corrected)
 
 

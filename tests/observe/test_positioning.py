@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ionocorr.correct.positions import delays_of
 from ionocorr.formats.biases import CodeBias, CodeBiases
 from ionocorr.geodesy.orbits import Orbits
+from ionocorr.models.delays import delays_of
 from ionocorr.observe.positioning import solve_positions
 from ionocorr.observe.pseudoranges import pseudoranges
 from ionocorr.observe.rays import Station

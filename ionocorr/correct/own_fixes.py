@@ -1,0 +1,31 @@
+"""Positions from a log that holds no pseudoranges: the receiver's own fixes, moved as a bridge would move them."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from ionocorr.broadcast.sets import Sets
+from ionocorr.correct.job import CorrectOptions, Job
+from ionocorr.correct.logs import correct_log
+from ionocorr.formats.container import Document
+from ionocorr.formats.fixes import Fixes
+from ionocorr.formats.nmea_log import read_nmea_fixes
+from ionocorr.geodesy.frames import geodetic
+from ionocorr.observe.inputs import Inputs
+
+log = logging.getLogger(__name__)
+
+
+def own_fixes(document: Document, sets: Sets | None, products: Inputs, options: CorrectOptions) -> Fixes:
+    """A fix counts as corrected if it has moved."""
+    era_s = options.near_s if sets is None else min((60.0 * framed.start_min for framed in sets), default=None)
+    before = read_nmea_fixes(document.data, document.name, options.near_s, era_s)
+    log.info("%s: holds no pseudoranges, so these are the receiver's own %d fixes", document.name, len(before))
+    if np.abs(geodetic(before.position_m)[2]).max() < 1e-3:
+        log.warning("%s: gives no heights, which are written as 0", document.name)
+    if sets is None:
+        return before
+    data, _ = correct_log(Job(document, sets, products, options, ""))
+    after = read_nmea_fixes(data, document.name, options.near_s, era_s)
+    return replace(after, corrected=(after.position_m != before.position_m).any(axis=1))

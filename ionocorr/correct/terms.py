@@ -1,0 +1,59 @@
+"""Satellite terms as they apply to a receiver's file."""
+
+import logging
+import re
+from functools import partial
+
+import numpy as np
+
+from firmware_host.wire import SATELLITE_TERMS
+from ionocorr.arrays import Bools, Strings
+from ionocorr.broadcast.sets import Sets
+from ionocorr.broadcast.term_set import range_terms
+from ionocorr.correct.job import Job
+from ionocorr.formats.container import Document
+from ionocorr.formats.detect import HEAD_BYTES
+from ionocorr.geodesy.sightlines import Sightlines
+from ionocorr.observe.positioning import Terms
+from ionocorr.observe.pseudoranges import EphemerisRule, RangeTerms, issues_of_data
+
+log = logging.getLogger(__name__)
+
+_MARK = "Satellite terms applied for the {} ephemerides"  # a comment in a RINEX header
+
+
+def terms_of(sets: Sets) -> Terms | None:
+    """The sets' satellite terms as the solver takes them; None if they hold none."""
+    held = sets.of_kind(SATELLITE_TERMS)
+    return partial(range_terms, held) if held else None
+
+
+def row_terms(job: Job, lines: Sightlines, satellite: Strings, rows: Bools) -> RangeTerms:
+    """For the given `rows`, the term of the ephemeris that the solver will use."""
+    found, navigation = RangeTerms.none(len(lines)), job.products.navigation
+    terms = terms_of(job.sets) if job.options.satellite_terms else None
+    if not terms:
+        return found
+    system = satellite.astype("U1")
+    rows = rows & ((system == "G") | (system == "E"))
+    lines, satellite = lines[rows], satellite[rows]
+    if navigation:
+        iode = issues_of_data(navigation, navigation.select(satellite, lines.gps_seconds, job.options.ephemeris))
+    else:
+        iode = np.full(len(lines), -1)
+        log.warning("the satellite terms are not applied: they belong to broadcast orbits, and --nav gave none")
+    own = terms(lines, satellite, iode)
+    if navigation and np.isnan(own.term_m).all():
+        log.warning("%s: no satellite term applies: none is for its time, place and ephemerides", job.document.name)
+    found.term_m[rows], found.sigma_m[rows], found.faulty[rows] = own.term_m, own.sigma_m, own.faulty
+    return found
+
+
+def term_comments(rule: EphemerisRule) -> list[str]:
+    return [_MARK.format(rule), "Solve with the broadcast orbits and clocks, not with SP3."]
+
+
+def applied_rule(document: Document) -> EphemerisRule | None:
+    """The ephemerides whose terms a corrected RINEX file holds; None if it holds none."""
+    found = re.search(_MARK.format("(nearest|newest)").encode(), document.data[: 8 * HEAD_BYTES])
+    return None if not found else "newest" if found[1] == b"newest" else "nearest"
