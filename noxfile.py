@@ -1,5 +1,6 @@
 """The project's checks. `nox` runs lint, types and tests; `nox --no-venv` does so in the current environment."""
 
+import tempfile
 from pathlib import Path
 
 import nox
@@ -24,9 +25,15 @@ def lint(session: nox.Session) -> None:
 
 @nox.session
 def types(session: nox.Session) -> None:
-    """Type annotations."""
+    """Type annotations: the server's against CPython, and the device's against MicroPython's own library."""
     install(session, "lint")
     session.run("mypy")
+    session.run("mypy", "--module", "firmware_host.__main__")
+    with tempfile.TemporaryDirectory() as stubs:
+        session.run("python", "-m", "pip", "install", "--quiet", "--target", stubs, "micropython-rp2-stubs~=1.29.0")
+        library = "--custom-typeshed-dir", stubs, "--no-site-packages", "--cache-dir", f"{stubs}/cache"
+        checks = "--config-file", "firmware_host/mypy.ini", "--exclude", "__main__"
+        session.run("mypy", *library, *checks, "firmware_host", env={"MYPYPATH": stubs})
 
 
 @nox.session

@@ -1,0 +1,120 @@
+"""A receiver's stream in, the corrected stream out."""
+
+import gc
+
+from firmware_host.bits import BitReader
+from firmware_host.corrector import Corrector
+from firmware_host.epoch import MALFORMED, NO_MEMORY, RECEIVER_MODELS, UNSUPPORTED, Epoch
+from firmware_host.site import Site
+from firmware_host.splitter import NMEA, OTHER, RTCM3, Splitter
+from firmware_host.wire import SIGNATURE, START_BITS
+
+if False:  # for type checkers
+    from collections.abc import Callable
+    from typing import Any
+
+_START_AT = 51  # the first bit of the start time in a frame of ours
+_SENTENCES = (b"GGA", b"RMC", b"GLL", b"GNS", b"GSA", b"GSV", b"ZDA")  # no other is worth loading a module for
+_BAD_CONTENT = (ValueError, IndexError, OverflowError, ZeroDivisionError)
+
+
+def _limit_garbage() -> None:
+    """MicroPython never moves an object, so lasting ones made amid much garbage would fragment the heap."""
+    collector: Any = gc
+    if hasattr(collector, "threshold") and collector.threshold() < 0:
+        collector.collect()
+        collector.threshold((collector.mem_free() + collector.mem_alloc()) // 16)
+
+
+class Bridge:
+    """Corrects UBX, RTCM 3 and NMEA, and passes all else through. No input makes it raise: `counts` tells what it did.
+
+    Sets reach it through `corrector.feed`, or mixed into the receiver's stream.
+    `receiver_model` is what the receiver has already taken out of its NMEA fixes, "none" or "klobuchar"; until it is
+    stated they are left alone. `keep_uncorrected` lets pseudoranges with no correction stand beside corrected ones.
+    `place` (latitude, longitude, height) and `near_s` (GPS seconds) serve a stream that gives no place or no date.
+    """
+
+    def __init__(
+        self,
+        corrector: Corrector | None = None,
+        receiver_model: str | None = None,
+        keep_uncorrected: bool = False,
+        place: tuple[float, float, float] | None = None,
+        near_s: int | None = None,
+    ) -> None:
+        if receiver_model is not None and receiver_model not in RECEIVER_MODELS:
+            raise ValueError("receiver_model must be none or klobuchar")
+        _limit_garbage()
+        self.corrector = corrector or Corrector()
+        self.splitter = Splitter()
+        self.epoch = Epoch(self.corrector, receiver_model, keep_uncorrected)
+        self.epoch.clock.near_s = near_s
+        if place:
+            self.epoch.sky.site = Site(*place)
+        self.counts = self.epoch.counts
+        self.watchers: list[Callable[[], None]] = []  # called whenever the stream moves on to another second
+        self._handlers: dict[str, Any] = {}
+        self._revision = 0
+
+    def feed(self, chunk: bytes | bytearray | memoryview) -> bytes:
+        """Any bytes from the receiver, cut anywhere. Only a frame that is still arriving is held back."""
+        corrected = bytearray()
+        self.pump(chunk, corrected.extend)
+        return bytes(corrected)
+
+    def pump(self, chunk: bytes | bytearray | memoryview, write: "Callable[[bytes | memoryview], object]") -> None:
+        """As `feed`, but with no large allocation, which suits a small heap. `write` must not keep what it is given."""
+        self.splitter.scan(chunk, lambda protocol, piece: write(self._pass(protocol, piece)))
+
+    def flush(self) -> bytes:
+        """What is held back, at the end of a stream."""
+        return b"".join([self.take(protocol, piece) for protocol, piece in self.splitter.flush()])
+
+    def take(self, protocol: str, piece: bytes) -> bytes:
+        """One piece, as a `Splitter` cuts it."""
+        return bytes(self._pass(protocol, memoryview(bytearray(piece))))
+
+    def _pass(self, protocol: str, piece: memoryview) -> bytes | memoryview:
+        """A handler may change the piece in place."""
+        if protocol == OTHER or (protocol == NMEA and bytes(piece[3:6]) not in _SENTENCES):
+            return piece
+        before = self.epoch.clock.now
+        try:
+            if protocol == RTCM3 and bytes(piece[3:5]) == SIGNATURE:
+                self.corrector.feed(piece)
+                return piece
+            if self._revision != self.corrector.revision:
+                self._settle_era()
+            piece = self._handler(protocol).take(piece)
+            if self.epoch.clock.now != before:
+                for watcher in self.watchers:
+                    watcher()
+        except _BAD_CONTENT:  # behind a good checksum
+            self.epoch.count(MALFORMED)
+        except ImportError:
+            self.epoch.count(UNSUPPORTED)
+        except MemoryError:
+            self.epoch.count(NO_MEMORY)
+        return piece
+
+    def _handler(self, protocol: str) -> "Any":
+        """A protocol's module is imported at its first frame."""
+        if protocol not in self._handlers:
+            self._handlers[protocol] = None  # a module that is not installed is looked for only once
+            try:
+                module = __import__("firmware_host." + protocol, None, None, ["Handler"])
+            except MemoryError:
+                del self._handlers[protocol]
+                raise
+            self._handlers[protocol] = module.Handler(self.epoch)
+        if self._handlers[protocol] is None:
+            raise ImportError(protocol)
+        return self._handlers[protocol]
+
+    def _settle_era(self) -> None:
+        """The oldest set decides, so that one with a wild date cannot push the clock 1,024 weeks ahead."""
+        self._revision = self.corrector.revision
+        starts_min = [BitReader(frames, _START_AT).unsigned(START_BITS) for frames in self.corrector.held()]
+        if starts_min:
+            self.epoch.clock.era_s = 60 * min(starts_min)

@@ -1,0 +1,76 @@
+"""How far the ionosphere has moved a fix: range errors through the receiver's geometry, or else a Fourier set."""
+
+from math import cos, radians, sin
+
+from firmware_host.clock import DAY_S
+from firmware_host.epoch import (
+    AZIMUTH_DEG,
+    CORRECTED,
+    DELAY_M,
+    ELEVATION_DEG,
+    FAULTY_IN_FIX,
+    NO_DIRECTIONS,
+    NO_KLOBUCHAR,
+    WRONG_MODEL,
+    Epoch,
+)
+from firmware_host.klobuchar import klobuchar_m
+from firmware_host.least_squares import solve
+from firmware_host.signals import delay_ratio
+from firmware_host.wire import FOURIER, KLOBUCHAR
+
+if False:  # for type checkers
+    from firmware_host.site import Site
+
+    Answer = tuple[str, tuple[float, ...] | None]
+
+_FIRST_BANDS = {"C": "2", "I": "5"}
+
+
+def fix_error(epoch: Epoch, now: int, site: "Site", in_use: list[str], height_is_held: bool) -> "Answer":
+    """The outcome, and if it is CORRECTED the metres east, north and up to subtract."""
+    corrector = epoch.corrector
+    verdict, error_m = _projected(epoch, now, site, in_use, height_is_held)
+    if error_m is None and corrector.decoded(FOURIER, now):
+        from firmware_host.fourier import WrongReceiverModel, position_error
+
+        try:
+            error_m = position_error(corrector, now, site.lat_deg, site.lon_deg, str(epoch.receiver_model))
+        except WrongReceiverModel:
+            return WRONG_MODEL, None
+        if error_m:
+            return CORRECTED, (error_m[0], error_m[1], 0.0 if height_is_held and in_use else error_m[2])
+    return verdict, error_m
+
+
+def _projected(epoch: Epoch, now: int, site: "Site", in_use: list[str], height_is_held: bool) -> "Answer":
+    """The receiver's weights are unknown; these give a satellite at 10 degrees a third of the say of one overhead."""
+    height_is_held = height_is_held or len(in_use) == 3
+    verdict = epoch.judge(in_use, site, max(3 if height_is_held else 4, (2 * len(in_use) + 2) // 3))
+    if verdict != CORRECTED:
+        return verdict, None
+    corrector = epoch.corrector
+    terms = corrector.decoded(KLOBUCHAR, now) if epoch.receiver_model == "klobuchar" else None
+    if terms == []:
+        return NO_KLOBUCHAR, None
+    rows, weights, second = [], [], now % DAY_S
+    for satellite in in_use:
+        ray = epoch.ray(satellite, site)
+        if ray is None:
+            continue
+        term = corrector.range_term(now, site.lat_deg, site.lon_deg, satellite, epoch.sky.live_iode(satellite))
+        if term and term[0] is None:  # it cannot be taken out of a finished fix
+            epoch.count(FAULTY_IN_FIX)
+        azimuth_deg, elevation_deg, left_m = ray[AZIMUTH_DEG], ray[ELEVATION_DEG], ray[DELAY_M]
+        if terms:
+            left_m -= klobuchar_m(terms[0], second, site.lat_deg, site.lon_deg, azimuth_deg, elevation_deg)
+        left_m *= delay_ratio(satellite[0], _FIRST_BANDS.get(satellite[0], "1")) or 1.0
+        azimuth, elevation = radians(azimuth_deg), radians(elevation_deg)
+        up, level = sin(elevation), cos(elevation)
+        row = [-level * sin(azimuth), -level * cos(azimuth), -up, 1.0, left_m + ((term and term[0]) or 0.0)]
+        rows.append(row[:2] + row[3:] if height_is_held else row)
+        weights.append(2 - 2 / (1 + max(up, 0.1)))
+    state = solve(rows, weights)
+    if state is None:
+        return NO_DIRECTIONS, None
+    return CORRECTED, (state[0], state[1], 0.0 if height_is_held else state[2])
