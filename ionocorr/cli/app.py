@@ -19,6 +19,9 @@ COMMANDS: list[str] = [  # in the order that --help lists them
     "correct",
     "position",
     "validate",
+    "field",
+    "replay",
+    "serve",
     "info",
 ]
 

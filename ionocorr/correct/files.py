@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterable
 
 from ionocorr.broadcast.sets import Sets
 from ionocorr.correct.job import Correction, CorrectOptions, Job
+from ionocorr.correct.logs import correct_log
 from ionocorr.correct.opening import as_sets, open_receiver_data
 from ionocorr.correct.rinex import correct_rinex
+from ionocorr.correct.tracks import correct_csv, correct_gpx
 from ionocorr.formats.detect import Kind
 from ionocorr.formats.named_compression import compress_as_named
 from ionocorr.observe.inputs import gather
@@ -13,6 +15,11 @@ from ionocorr.output import AnyPath, check_output, write_output
 
 _CORRECTORS: dict[Kind, Callable[[Job], tuple[bytes, Correction]]] = {
     Kind.OBSERVATIONS: correct_rinex,
+    Kind.UBX: correct_log,
+    Kind.RTCM3: correct_log,
+    Kind.NMEA: correct_log,
+    Kind.GPX: correct_gpx,
+    Kind.CSV: correct_csv,
 }
 
 

@@ -1,0 +1,107 @@
+"""UBX, RTCM 3 and NMEA logs, corrected by the device's own code."""
+
+import logging
+import sys
+
+import numpy as np
+
+from firmware_host import epoch, wire
+from firmware_host.bridge import Bridge
+from firmware_host.corrector import Corrector
+from firmware_host.splitter import Splitter
+from ionocorr.correct.job import Correction, Job
+from ionocorr.correct.log_sky import LogSky, Preview
+from ionocorr.correct.opening import no_orbits, not_covered
+from ionocorr.correct.outcomes import UNCHANGED, notices
+from ionocorr.errors import InputError
+from ionocorr.geodesy.timescales import format_time, leap_seconds
+from ionocorr.progress import track
+
+log = logging.getLogger(__name__)
+
+_CHUNK_BYTES = 65_536
+
+
+def split_log(data: bytes, name: str) -> list[tuple[str, bytes]]:
+    """The frames of a log and what lies between them, each with its protocol."""
+    splitter, pieces = Splitter(), []
+    starts = range(0, len(data), _CHUNK_BYTES)
+    for start in track(starts, "Reading the log", len(starts)):
+        pieces += splitter.feed(data[start : start + _CHUNK_BYTES])
+    pieces += splitter.flush()
+    if splitter.damaged:
+        log.warning("%s: %d frames have a bad checksum, and pass as they are", name, splitter.damaged)
+    return pieces
+
+
+def correct_log(job: Job) -> tuple[bytes, Correction]:
+    """What a bridge would have sent, had it known the log's date, place and ephemerides from the start."""
+    pieces = split_log(job.document.data, job.document.name)
+    preview = _preview(job, pieces)
+    corrector = Corrector(capacity_bytes=sys.maxsize)
+    for framed in job.sets:
+        if job.options.satellite_terms or framed.kind != wire.SATELLITE_TERMS:
+            corrector.feed(framed.frames)
+    bridge = _bridge(job, corrector, preview.first_s)
+    bridge.epoch.sky = LogSky(bridge.epoch.clock, preview, job.products.orbits, job.options.ephemeris)
+    batches = range(0, len(pieces), 1000)
+    data = b"".join(
+        bridge.take(*piece) for at in track(batches, "Correcting", len(batches)) for piece in pieces[at : at + 1000]
+    )
+    counts = bridge.counts
+    if epoch.CORRECTED not in counts:
+        _refuse(job, preview, counts)
+    for notice in notices(counts):
+        log.warning("%s: %s", job.document.name, notice)
+    unchanged = sum(counts.get(outcome, 0) for outcome in UNCHANGED)
+    return data, Correction("messages", counts.get(epoch.CORRECTED, 0), unchanged)
+
+
+def _bridge(job: Job, corrector: Corrector, near_s: float | None) -> Bridge:
+    options = job.options
+    near_s = None if near_s is None else int(near_s)
+    bridge = Bridge(corrector, options.receiver_model, options.keep_uncorrected, options.place, near_s)
+    clock = bridge.epoch.clock
+    clock.era_s = 60 * min((framed.start_min for framed in job.sets), default=0)
+    clock.leap_s = leap_seconds(near_s or clock.era_s)
+    return bridge
+
+
+def _preview(job: Job, pieces: list[tuple[str, bytes]]) -> Preview:
+    """The date is the log's own; failing that the user's, and then that of the orbits given."""
+    preview = Preview(_bridge(job, Corrector(), None), pieces)
+    if preview.first_s is not None:
+        return preview
+    orbits, near_s = job.products.orbits, job.options.near_s
+    if near_s is None and orbits.navigation:
+        near_s = float(np.median(orbits.navigation.records["toe_s"]))
+    elif near_s is None and orbits.precise:
+        near_s = float(np.median(orbits.precise.samples["gps_seconds"]))
+    if near_s is not None:
+        preview = Preview(_bridge(job, Corrector(), near_s), pieces)
+    if preview.first_s is not None:
+        log.info("%s: gives no date; taking it to start at %s", job.document.name, format_time(preview.first_s))
+    return preview
+
+
+def _refuse(job: Job, preview: Preview, counts: dict[str, int]) -> None:
+    """Raise the chief reason why nothing was corrected, unless it is that the fixes needed nothing."""
+    name, site = job.document.name, preview.site
+    if not counts:
+        raise InputError("holds no pseudoranges and no valid fix with a checksum", name)
+    reason = max(counts, key=counts.__getitem__)
+    if reason == epoch.LEFT_ALONE:
+        return
+    if preview.first_s is not None and preview.last_s is not None:
+        if reason == epoch.NO_SET and site:
+            raise not_covered(job.sets, preview.first_s, preview.last_s, site.lat_deg, site.lon_deg, name)
+        if reason in (epoch.NO_DIRECTIONS, epoch.NO_PLACE) and _misses(job, preview.first_s):
+            raise no_orbits(job.products.orbits, preview.first_s, preview.last_s, name)
+    raise InputError(f"none of its messages can be corrected: {UNCHANGED[reason]}", name)
+
+
+def _misses(job: Job, gps_seconds: int) -> bool:
+    """Whether orbits were given, but for another time."""
+    orbits = job.products.orbits
+    names = [f"{system}{number:02d}" for system in "GERC" for number in range(1, 33)]
+    return bool(orbits) and bool(np.isnan(orbits.positions_m(names, gps_seconds)).all())
