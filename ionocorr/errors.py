@@ -15,3 +15,7 @@ class InputError(ValueError):
             return self.cause
         place = f"{self.path}" if self.line is None else f"{self.path}, line {self.line}"
         return f"{place}: {self.cause}"
+
+
+class OtherKindError(InputError):
+    """A sound file that, once opened, turns out to hold something else. In a folder of inputs it is a stray."""

@@ -1,7 +1,7 @@
 """What a fit gives: its sets, and what is worth knowing of how they came about."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,11 +11,14 @@ from ionocorr.broadcast.options import FitOptions
 from ionocorr.broadcast.sets import Sets
 from ionocorr.errors import InputError
 from ionocorr.formats.biases import CodeBias, CodeBiases
+from ionocorr.formats.ionex import IonexMaps
+from ionocorr.formats.ionex_writer import write_ionex
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.timescales import DAY_S, day_start, format_time
 from ionocorr.models.estimate import Bias, Curve, Group, Solution
 from ionocorr.models.filtering import Filtering
 from ionocorr.models.state_file import state_bytes
+from ionocorr.models.zenith import ZenithSeries, annual_sinusoids
 from ionocorr.observe.rays import Rays, Station
 from ionocorr.output import AnyPath, write_output
 
@@ -36,6 +39,8 @@ class DayFit:
     curves: tuple[Curve, ...] = ()
     suspects: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    zenith: tuple[ZenithSeries, ...] = ()
+    _maps: Callable[[], IonexMaps] | None = field(default=None, repr=False)
 
     @classmethod
     def of(cls, rays: Rays, solution: Solution) -> "DayFit":
@@ -52,12 +57,16 @@ class DayFit:
             solution.curves,
             solution.suspects,
             solution.notes,
+            solution.zenith,
+            solution.maps,
         )
 
     def lines(self) -> Iterator[str]:
         yield f"{format_time(self.day_s)[:10]}: {self.ray_count} rays from {len(self.sample.stations)} stations"
         for group in self.groups:
             variance = f"variance {group.variance_tecu2:.3g} +- {group.variance_sigma_tecu2:.2g} TECU^2"
+            if np.isnan(group.variance_sigma_tecu2):
+                variance = "too few to tell their variance"
             bias = (
                 "" if group.bias_tecu is None else f", bias {group.bias_tecu:.2f} +- {group.bias_sigma_tecu:.2f} TECU"
             )
@@ -79,17 +88,29 @@ class Fit:
     stations: tuple[Station, ...]
     days: tuple[DayFit, ...]
     _filtering: Filtering | None = field(default=None, repr=False)
+    curves: tuple[Curve, ...] = ()  # searches over all the days; each day has its own too
+    notes: tuple[str, ...] = ()
+
+    @property
+    def zenith(self) -> tuple[ZenithSeries, ...]:
+        """From the method station: one series for each station and day."""
+        return tuple(series for day in self.days for series in day.zenith)
 
     def summary(self) -> str:
         """A few lines for a person to read."""
         size, span_s = len(self.sets.to_bytes()), sum(end_s - start_s for start_s, end_s in self.sets.spans())
-        rate = f", {8 * size / span_s:.2f} bit/s" if span_s else ""
+        rate = f", {8 * size / span_s:.2f} bit/s" if span_s and self.options.method != "fourier" else ""
         lines = [line for day in self.days for line in day.lines()]
-        return "\n".join([*lines, f"{self.options.method}: {self.sets.coverage()}", f"{size} bytes{rate}"])
+        lines += [line for _, line in annual_sinusoids(self.zenith).values()]
+        return "\n".join([*lines, f"{self.options.method}: {self.sets.coverage()}", *self.notes, f"{size} bytes{rate}"])
 
     def save_ionex(self, path: AnyPath) -> None:
         """Maps of vertical TEC and of its RMS, with the last day's GPS and GLONASS P1-P2 biases where there are any."""
-        write_output(path, ionex_bytes(self.sets, self._code_biases()))
+        if drawn := [day._maps() for day in self.days if day._maps]:
+            maps = replace(IonexMaps.join(drawn), biases=self._code_biases())
+            write_output(path, write_ionex(maps, ["A background plus spherical harmonics."]))
+        else:
+            write_output(path, ionex_bytes(self.sets, self._code_biases()))
 
     def save_state(self, path: AnyPath) -> None:
         """The filter's state, for `FitOptions.resume`."""

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from ionocorr.broadcast.options import FitOptions
-from ionocorr.broadcast.windowed_methods import windowed_spline
+from ionocorr.broadcast.windowed_methods import harmonic, single_station, soundings_of, windowed_spline
 from ionocorr.errors import InputError
 from ionocorr.formats.container import open_documents
 from ionocorr.formats.detect import Kind
@@ -51,7 +51,9 @@ def _filtering(inputs: Inputs, options: FitOptions, background: Background | Non
         tracker, recent = read_state(Path(options.resume).read_bytes(), str(options.resume), background, given)
         if tracker.prior.published != published:
             raise InputError("was saved with the other preset; resume it with the same", options.resume)
-    return Filtering(tracker, lag_steps(options.lead_minutes) if options.causal else 0, recent)
+    return Filtering(
+        tracker, lag_steps(options.lead_minutes) if options.causal else 0, recent, soundings_of(inputs, options)
+    )
 
 
 def _bspline(inputs: Inputs, options: FitOptions) -> Method:
@@ -65,4 +67,6 @@ def _assimilate(inputs: Inputs, options: FitOptions) -> Method:
 METHODS: dict[str, Callable[[Inputs, FitOptions], Method]] = {
     "bspline": _bspline,
     "assimilate": _assimilate,
+    "harmonic": lambda inputs, options: harmonic(inputs, options, background_of(inputs, options)),
+    "station": single_station,
 }

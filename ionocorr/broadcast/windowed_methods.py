@@ -1,20 +1,57 @@
-"""The methods that solve window by window, set up from the inputs and options."""
+"""The methods that solve window by window, set up from the inputs and options; and the filter's soundings."""
 
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from ionocorr.broadcast.options import SEARCH, FitOptions
+from ionocorr.formats.detect import Kind
+from ionocorr.models.background import Background
 from ionocorr.models.estimate import Method
+from ionocorr.models.harmonic import Harmonic
+from ionocorr.models.station import SingleStation
 from ionocorr.models.windowed_sources import Sources
 from ionocorr.models.windowed_spline import PUBLISHED_LEVELS, WindowedSpline
+from ionocorr.observe.civil_bias import with_civil_links
 from ionocorr.observe.inputs import Inputs
+from ionocorr.observe.rays import Rays
+from ionocorr.observe.soundings import Soundings
+from ionocorr.observe.spacecraft import LOOK_AHEAD_S, Spacecraft
+
+log = logging.getLogger(__name__)
 
 _PUBLISHED_WINDOW_MINUTES = 120
+_FILTER_REACH_SHELL_KM = 450.0
 
 
 def windowed_spline(inputs: Inputs, options: FitOptions) -> Method:
     levels = options.levels or PUBLISHED_LEVELS
-    sources = Sources(inputs.biases, region=options.region)
+    sources = Sources(inputs.biases, Spacecraft(inputs).during, options.region)
     return WindowedSpline(sources, None if levels == SEARCH else levels, **_settings(options))
+
+
+def harmonic(inputs: Inputs, options: FitOptions, background: Background) -> Method:
+    method = Harmonic(Sources(spacecraft=Spacecraft(inputs).during), background, **_settings(options))
+    return method if options.degree is None else replace(method, degree=int(options.degree))
+
+
+def single_station(inputs: Inputs, options: FitOptions) -> Method:
+    for kind, source in inputs.sources:
+        if kind in (Kind.NETCDF, Kind.CDF):
+            log.warning("%s: skipped, as the method station uses a station's code alone", source.name)
+    return SingleStation(Sources(with_civil_links(inputs)), inputs.maps, options.exponent, **_settings(options))
+
+
+def soundings_of(inputs: Inputs, options: FitOptions) -> Callable[[Rays], Sequence[Soundings]]:
+    """For the filter, whose layers lie over what the stations see. A causal one gets each once its median is whole."""
+    sources, delay_s = Sources(spacecraft=Spacecraft(inputs).during), LOOK_AHEAD_S * options.causal
+
+    def during(rays: Rays) -> list[Soundings]:
+        found = sources.soundings(rays, sources.box(rays, _FILTER_REACH_SHELL_KM))
+        return [replace(one, gps_seconds=one.gps_seconds + delay_s) for one in found]
+
+    return during
 
 
 def _settings(options: FitOptions) -> dict[str, Any]:

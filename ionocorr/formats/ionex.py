@@ -6,7 +6,8 @@ the Sun moves under a tenth of a degree.
 
 import logging
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -36,6 +37,14 @@ class IonexMaps:
     height_km: float = 450.0
     modified_mapping: bool = False  # the maps were made with CODE's modified single-layer mapping
     biases: CodeBiases = field(default_factory=CodeBiases)
+
+    @classmethod
+    def join(cls, parts: Sequence["IonexMaps"]) -> "IonexMaps":
+        """Maps on one grid, all with RMS maps. Of two at one time, that of the later part is kept."""
+        parts = parts[::-1]
+        times_s, order = np.unique(np.concatenate([part.gps_seconds for part in parts]), return_index=True)
+        tec, rms = (np.concatenate([getattr(part, name) for part in parts])[order] for name in ("tec_tecu", "rms_tecu"))
+        return replace(parts[0], gps_seconds=times_s, tec_tecu=tec, rms_tecu=rms)
 
 
 @dataclass

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ionocorr.arrays import Floats
-from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, lat_lon_deg
+from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, lat_lon_deg, local_axes
+from ionocorr.geodesy.timescales import DAY_S
 
-# IGRF-13 at 2020.0 to degree 4, as (degree, order, g, h) in nT. It only shapes a prior, so it needs no updating.
+# IGRF-13 at 2020.0 to degree 4, as (degree, order, g, h) in nT. It only shapes priors and bases, and need not be new.
 _GAUSS = (
     (1, 0, -29404.8, 0.0),
     (1, 1, -1450.9, 4652.5),
@@ -49,3 +50,13 @@ def dip_latitude_deg(points: Floats) -> Floats:
     down = np.sum(upward * points, axis=-1)
     level = np.linalg.norm(upward - down[:, None] * points, axis=-1)
     return np.degrees(np.arctan2(down, 2 * level))
+
+
+def solar_geomagnetic(points: Floats, gps_seconds: Floats) -> Floats:
+    """Unit vectors in axes that turn with the Sun: z is the dipole's north pole, and x lies under the mean Sun."""
+    (_, _, g10, _), (_, _, g11, h11) = _GAUSS[:2]
+    pole = -np.array([g11, h11, g10]) / np.linalg.norm([g11, h11, g10])
+    sun = local_axes(0.0, 180 - gps_seconds % DAY_S * (360 / DAY_S))[:, 2]
+    dusk = np.cross(pole, sun)
+    dusk /= np.linalg.norm(dusk, axis=1, keepdims=True)
+    return np.stack([np.sum(points * np.cross(dusk, pole), 1), np.sum(points * dusk, 1), points @ pole], axis=1)

@@ -1,11 +1,13 @@
 """The one seam between the methods and everything else."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
 from ionocorr.arrays import Floats
+from ionocorr.formats.ionex import IonexMaps
 from ionocorr.geodesy.sightlines import Sightlines
+from ionocorr.models.zenith import ZenithSeries
 from ionocorr.observe.rays import Rays
 
 
@@ -64,6 +66,8 @@ class Solution:
     curves: tuple[Curve, ...] = ()
     suspects: Mapping[str, str] = field(default_factory=dict)  # station name: what was wrong, and what was done
     notes: tuple[str, ...] = ()  # further lines for the fit's summary
+    maps: Callable[[], IonexMaps] | None = None  # draws maps that reach beyond the sets' region
+    zenith: tuple[ZenithSeries, ...] = ()
 
 
 class Method(Protocol):
