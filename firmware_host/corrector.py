@@ -1,15 +1,13 @@
 """Link bytes in, slant delays out."""
 
-import sys
+import gc
 
-from firmware_host.wire import DELAY_KINDS, FOURIER, FramedSet, SetReader
+from firmware_host.wire import DELAY_KINDS, FOURIER, ON_BOARD, SATELLITE_TERMS, FramedSet, SetReader, tidy_heap
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
+if False:  # for type checkers; unlike a named flag, this costs the board no code
     from typing import Any
 
-# A board holds six hours of default sets; a computer holds two months.
-DEFAULT_CAPACITY_BYTES = 8192 if sys.implementation.name == "micropython" else 2_000_000
+DEFAULT_CAPACITY_BYTES = 2_000_000  # on a computer: two months of default sets
 _BOOKKEEPING_BYTES = 200  # what holding a set costs beside its frames
 _UNREADABLE = (ValueError, IndexError, OverflowError, ImportError, MemoryError)
 
@@ -19,9 +17,10 @@ class Corrector:
 
     With a `key`, only frames signed with it are taken. `link` counts frames; `unreadable` counts sets that arrived
     whole but could not be decoded; `used` is the set behind the last answer of `delay`, or None.
+    Sets may take `capacity_bytes` of memory: on a board, by default, a tenth of what is free.
     """
 
-    def __init__(self, key: bytes | None = None, capacity_bytes: int = DEFAULT_CAPACITY_BYTES) -> None:
+    def __init__(self, key: bytes | None = None, capacity_bytes: int | None = None) -> None:
         accept = None
         if key is not None:
             from firmware_host.authentication import Authenticator
@@ -31,7 +30,8 @@ class Corrector:
         self.unreadable = 0
         self.revision = 0  # rises whenever the sets held change
         self.used: FramedSet | None = None
-        self._room = capacity_bytes
+        tidy_heap()
+        self._room = capacity_bytes or (gc.mem_free() // 10 if ON_BOARD else DEFAULT_CAPACITY_BYTES)  # type: ignore
         self._sets: dict[bytes, FramedSet] = {}
         self._minute: int | None = None  # the time last asked about: the only clock there is
         self._valid: list[list[Any]] | None = None  # [set, its decoded form or None] for that minute, best first
@@ -69,15 +69,34 @@ class Corrector:
                     return answer
         return None
 
+    def range_term(
+        self, gps_seconds: int, lat_deg: float, lon_deg: float, satellite: str, iode: int | None = None
+    ) -> tuple[float | None, float | None, int | None] | None:
+        """Metres to take from the pseudoranges of a satellite such as "G07", their sigma, and their ephemeris.
+
+        With no `iode`, that is the one on the air. None means no term; a term of None means "do not use".
+        """
+        try:
+            sets = self.decoded(SATELLITE_TERMS, gps_seconds)
+            if not sets:
+                return None
+            from firmware_host.satellite_terms import range_term
+
+            return range_term(sets, gps_seconds, lat_deg, lon_deg, satellite, iode)
+        except (TypeError, ValueError, IndexError, OverflowError):
+            return None
+
     def source(self) -> str | None:
         """What the last answer of `delay` came from: "spline", "forecast", "fourier" or None."""
         used = self.used
-        return used and ("fourier" if used.kind == FOURIER else "forecast" if used.forecast else "spline")
+        if not used:
+            return None
+        return "fourier" if used.kind == FOURIER else "forecast" if used.forecast else "spline"
 
     def age_s(self, gps_seconds: int) -> int | None:
         """How long before `gps_seconds` the data behind the last answer end, at most."""
         used = self.used
-        return used and gps_seconds - (used.start_min - used.age_min) * 60
+        return gps_seconds - (used.start_min - used.age_min) * 60 if used else None
 
     def decoded(self, kind: int, gps_seconds: int) -> "list[Any]":
         """The sets of one kind that are valid at a time, best first, as the kind's module decodes them."""
@@ -113,23 +132,27 @@ class Corrector:
                 self._drop(self._least_useful())
 
     def _least_useful(self) -> FramedSet:
-        """An expired set; else one that fresher data replace; else the one furthest ahead, but not the freshest."""
+        """An expired set; else one that fresher data replace; else the one furthest ahead; else the stalest.
+
+        Of the sets ahead, one made from the newest data and the newest Fourier set, the last resort, are kept longest.
+        """
         sets = self._sets.values()
         newest = max(held.start_min - held.age_min for held in sets)
         now = newest if self._minute is None else self._minute
+        last_resort = max(held.start_min * (held.kind == FOURIER) for held in sets)
         freshest: dict[tuple[int, int], int] = {}
         for held in sets:
             window = held.kind, held.start_min
             freshest[window] = min(held.age_min, freshest.get(window, held.age_min))
 
-        def uselessness(held: FramedSet) -> tuple[int, bool, bool, int]:
-            expired_min = max(0, now + 1 - held.start_min - held.validity_min)
-            replaced = held.age_min > freshest[held.kind, held.start_min]
+        def uselessness(held: FramedSet) -> tuple:
+            start = held.start_min
             return (
-                expired_min,
-                replaced,
-                now < held.start_min != newest,
-                held.start_min if now < held.start_min else -held.start_min,
+                max(0, now + 1 - start - held.validity_min),
+                held.age_min > freshest[held.kind, start],
+                held.kind != FOURIER or start != last_resort,
+                start * (now < start != newest),
+                held.age_min - start,
             )
 
         return max(sets, key=uselessness)

@@ -1,16 +1,16 @@
 """The arithmetic of one ray through spline shells. It is small and plain enough for MicroPython 1.9 in a 9 KB heap.
 
-Lengths are in Earth radii. Under MicroPython every float operation and call costs, hence the unrolled sums.
+Lengths are in Earth radii. MicroPython allocates every float, and a Pico has no hardware for them, so the spline sums
+are unrolled and in fixed point: 13-bit weights on 16-bit coefficients, whose sums just fit a board's small integers.
 """
 
 from math import cos, exp, sin, sqrt
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
+if False:  # for type checkers; unlike a named flag, this costs the board no code
     from collections.abc import Sequence
 
-    Grid = Sequence[float]
-    Shell = tuple[float, float, float, float, float, float, int, float, float, Grid, Grid | None, Grid | None]
+    Grid = tuple[Sequence[int], float]  # whole numbers row by row, and the worth of one unit of their weighted sum
+    Shell = tuple[float, float, float, float, float, float, int, int, int, Grid, Grid | None, Grid | None]
 
 RADIANS = 0.017453292519943295
 LEAST_DELAY_M = 0.01
@@ -26,18 +26,18 @@ def shell(
     rates: "Grid | None",
     log_sigmas: "Grid | None",
 ) -> "Shell":
-    """What `slant` needs of one shell. Grids run row by row, and hold a quarter of each spline coefficient."""
-    scale = sqrt(2 / radius)
+    """What `slant` needs of one shell. Places on its grid are counted in 4096ths of a cell."""
+    scale, width, height = 4096 * sqrt(2 / radius), 4096 * (columns - 2), 4096 * (rows - 2)
     return (
         radius,
         radius * radius - 1,
         scale / cell_east,
         scale / cell_north,
-        columns / 2 - 1,
-        rows / 2 - 1,
+        width / 2 + 0.5,
+        height / 2 + 0.5,
         columns,
-        columns - 2.0001,
-        rows - 2.0001,
+        width - 1,
+        height - 1,
         values,
         rates,
         log_sigmas,
@@ -75,43 +75,45 @@ def slant(
     along_y = east * east_y + north * north_y + up * site_y
     along_z = east * east_z + north * north_z + up * site_z
     delay = sigma = 0.0
-    for radius, excess, scale_x, scale_y, middle_x, middle_y, columns, last_x, last_y, grid, rates, sigmas in shells:
+    for radius, excess, scale_x, scale_y, middle_x, middle_y, columns, last_u, last_v, values, rates, sigmas in shells:
         reach = sqrt(excess + up_squared)
         length = reach - up
         x, y, z = site_x + length * along_x, site_y + length * along_y, site_z + length * along_z
         # Lambert's projection. On the far side radius + z would cancel in single precision.
         root = sqrt(radius + z if z > 0.0 else (x * x + y * y) / (radius - z) + 1e-12)
-        x, y = x * scale_x / root + middle_x, y * scale_y / root + middle_y
-        x = 0.0 if x < 0.0 else last_x if x > last_x else x
-        y = 0.0 if y < 0.0 else last_y if y > last_y else y
-        column, row = int(x), int(y)
-        x -= column
-        y -= row
-        # Twice the quadratic B-spline's weights.
-        left, right, low, high = 1.0 - x, x * x, 1.0 - y, y * y
-        left *= left
-        low *= low
-        centre, middle = 2.0 - left - right, 2.0 - low - high
-        i = row * columns + column
+        u, v = int(x * scale_x / root + middle_x), int(y * scale_y / root + middle_y)
+        u = 0 if u < 0 else last_u if u > last_u else u
+        v = 0 if v < 0 else last_v if v > last_v else v
+        i = (v >> 12) * columns + (u >> 12)
         j = i + columns
         k = j + columns
-        vertical = (
-            low * (left * grid[i] + centre * grid[i + 1] + right * grid[i + 2])
-            + middle * (left * grid[j] + centre * grid[j + 1] + right * grid[j + 2])
-            + high * (left * grid[k] + centre * grid[k + 1] + right * grid[k + 2])
+        u &= 4095
+        v &= 4095
+        # The quadratic B-spline's weights, which sum to 8192.
+        right, high = u * u >> 12, v * v >> 12
+        left, low = 4096 - u - u + right, 4096 - v - v + high
+        centre, middle = 8192 - left - right, 8192 - low - high
+        grid, unit = values
+        vertical = unit * (
+            low * (left * grid[i] + centre * grid[i + 1] + right * grid[i + 2] >> 11)
+            + middle * (left * grid[j] + centre * grid[j + 1] + right * grid[j + 2] >> 11)
+            + high * (left * grid[k] + centre * grid[k + 1] + right * grid[k + 2] >> 11)
         )
         if rates:
-            vertical += phase * (
-                low * (left * rates[i] + centre * rates[i + 1] + right * rates[i + 2])
-                + middle * (left * rates[j] + centre * rates[j + 1] + right * rates[j + 2])
-                + high * (left * rates[k] + centre * rates[k + 1] + right * rates[k + 2])
+            grid, unit = rates
+            vertical += (phase * unit) * (
+                low * (left * grid[i] + centre * grid[i + 1] + right * grid[i + 2] >> 11)
+                + middle * (left * grid[j] + centre * grid[j + 1] + right * grid[j + 2] >> 11)
+                + high * (left * grid[k] + centre * grid[k + 1] + right * grid[k + 2] >> 11)
             )
         ratio = radius / reach
         delay += ratio * vertical
         if sigmas:
-            sigma = ratio * exp(
-                low * (left * sigmas[i] + centre * sigmas[i + 1] + right * sigmas[i + 2])
-                + middle * (left * sigmas[j] + centre * sigmas[j + 1] + right * sigmas[j + 2])
-                + high * (left * sigmas[k] + centre * sigmas[k + 1] + right * sigmas[k + 2])
+            grid, unit = sigmas
+            total = (
+                low * (left * grid[i] + centre * grid[i + 1] + right * grid[i + 2] >> 11)
+                + middle * (left * grid[j] + centre * grid[j + 1] + right * grid[j + 2] >> 11)
+                + high * (left * grid[k] + centre * grid[k + 1] + right * grid[k + 2] >> 11)
             )
+            sigma = ratio * exp(unit * total)
     return delay if delay > LEAST_DELAY_M else LEAST_DELAY_M, sigma

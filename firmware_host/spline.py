@@ -8,10 +8,11 @@ from math import cos, pi
 
 from firmware_host import ray
 from firmware_host.bits import BitReader
+from firmware_host.wire import tidy_heap
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
+if False:  # for type checkers; unlike a named flag, this costs the board no code
     from collections.abc import Iterator
+    from typing import Any
 
     from firmware_host.wire import FramedSet
 
@@ -50,11 +51,14 @@ def rice_width(spread: int, index: int) -> int:
     return width
 
 
-def frequency_order(columns: int, rows: int) -> list[int]:
-    """Places in a grid of cosine amplitudes, by rising frequency; each is in the low ten bits of its sort key."""
-    keys = [((i % columns * rows) ** 2 + (i // columns * columns) ** 2) << 10 | i for i in range(columns * rows)]
-    keys.sort()
-    return keys
+def frequency_order(columns: int, rows: int, count: int) -> "array[int]":
+    """The first places in a grid of cosine amplitudes, by rising frequency. Sorting them all would take more memory."""
+    places, taken = array("H", range(count)), [0] * rows
+    for index in range(count):
+        row = 31 & min((taken[q] * rows) ** 2 + (q * columns) ** 2 << 5 | q for q in range(rows) if taken[q] < columns)
+        places[index] = row * columns + taken[row]
+        taken[row] += 1
+    return places
 
 
 def read_region(bits: BitReader) -> tuple[int, int, int, int]:
@@ -71,9 +75,10 @@ def centre_deg(south: int, north: int, west: int, width: int) -> tuple[float, fl
 
 
 def _read_terms(bits: BitReader, most: int) -> "Terms":
-    read, count, steps = bits.unsigned, bits.golomb(COUNT_ORDER), array("i")
+    read, count = bits.unsigned, bits.golomb(COUNT_ORDER)
     if count > most:
         raise ValueError("too many terms")
+    steps = array("i", range(count))
     if not count:
         return 0, 0, steps
     step_code, growth_code, spread = read(STEP_BITS), read(GROWTH_BITS), read(SPREAD_BITS)
@@ -86,7 +91,7 @@ def _read_terms(bits: BitReader, most: int) -> "Terms":
         folded = high << width | read(width)
         if folded >> 24:
             raise ValueError("term too large")
-        steps.append(folded >> 1 ^ -(folded & 1))
+        steps[index] = folded >> 1 ^ -(folded & 1)
     return step_code, growth_code, steps
 
 
@@ -103,19 +108,21 @@ def read_shells(bits: BitReader) -> "Iterator[tuple[list[int], list[Terms]]]":
         yield codes, lists
 
 
-def _expand(terms: "Terms", columns: int, rows: int) -> "array[float] | None":
+def _expand(terms: "Terms", columns: int, rows: int) -> "ray.Grid | None":
     """The inverse cosine transform, one northward frequency at a time so that little is held but the result."""
     step_code, growth_code, steps = terms
     if not steps:
         return None
-    places = array("H", (key & 1023 for key in frequency_order(columns, rows)))
-    grid = array("f", bytes(4 * columns * rows))
+    tidy_heap()
+    grid, zeros = array("h", range(columns * rows)), bytes(4 * columns)  # from a range, it is allocated just once
+    sums = [array("f", zeros) for _ in range(rows)]  # small pieces, which fit in a heap's gaps
+    places = frequency_order(columns, rows, len(steps))
     for north in range(rows):
         line = None
         for index in range(len(steps)):
             if places[index] // columns == north and steps[index]:
                 line = line or [0.0] * columns
-                amplitude = steps[index] * step_size(step_code, growth_code, index) / 4
+                amplitude = steps[index] * step_size(step_code, growth_code, index)
                 turn = pi * (places[index] % columns) / columns
                 for column in range(columns):
                     line[column] += amplitude * cos(turn * (column + 0.5))
@@ -123,8 +130,12 @@ def _expand(terms: "Terms", columns: int, rows: int) -> "array[float] | None":
             for row in range(rows):
                 weight = cos(pi * north * (row + 0.5) / rows)
                 for column in range(columns):
-                    grid[row * columns + column] += weight * line[column]
-    return grid
+                    sums[row][column] += weight * line[column]
+    unit = max(max(max(row), -min(row), 1e-6) for row in sums) / 32700
+    for index in range(len(grid)):
+        grid[index] = round(sums[index // columns][index % columns] / unit)
+    tidy_heap()
+    return grid, unit / 32768
 
 
 class Spline:
@@ -155,10 +166,10 @@ class Spline:
     @staticmethod
     def _shell(codes: list[int], lists: "list[Terms]") -> "ray.Shell":
         columns, rows = SIDES[codes[1]], SIDES[codes[2]]
-        grids = [_expand(terms, columns, rows) for terms in lists]
+        grids: list[Any] = [_expand(terms, columns, rows) for terms in lists]
         grids.append(None)
         radius = 1 + height_km(codes[0]) / 6371
-        return ray.shell(radius, columns, rows, cell_size(codes[3]), cell_size(codes[4]), grids[0] or (), *grids[1:3])
+        return ray.shell(radius, columns, rows, cell_size(codes[3]), cell_size(codes[4]), *grids[:3])
 
 
 decode = Spline

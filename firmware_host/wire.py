@@ -3,11 +3,13 @@
 docs/wire-format.md gives the layout.
 """
 
+import gc
+import sys
+
 from firmware_host.bits import BitReader
 from firmware_host.transport import OVERHEAD_BYTES, crc24q
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
+if False:  # for type checkers; unlike a named flag, this costs the board no code
     from collections.abc import Callable
     from typing import Any
 
@@ -24,12 +26,21 @@ SPLINE, FOURIER, SATELLITE_TERMS, KLOBUCHAR = 0, 1, 2, 3
 # The module of firmware_host whose `decode(framed_set)` reads each kind. It is imported when first needed.
 MODULES = {
     SPLINE: "spline",
+    FOURIER: "fourier",
+    SATELLITE_TERMS: "satellite_terms",
     KLOBUCHAR: "klobuchar_terms",
 }
 # The kinds that answer `delay`, best first.
 DELAY_KINDS = (SPLINE, FOURIER)
 
+ON_BOARD = sys.implementation.name == "micropython"
 _MAX_INCOMPLETE_SETS = 4
+
+
+def tidy_heap() -> None:
+    """Call before making what will last. MicroPython never moves an object, so one amid garbage splits the heap."""
+    if ON_BOARD:
+        gc.collect()
 
 
 def _open(frame: bytes) -> tuple[tuple[int, int, int, int, bool], bytes, bytes]:
@@ -63,12 +74,14 @@ class FramedSet:
             rest = rest[size:]
         return body
 
-    def rank(self) -> tuple[int, bool, int, int, bytes]:
-        """Lowest is best. The last two items make the choice independent of the order of arrival."""
-        return self.kind, self.forecast, self.age_min - self.start_min, -len(self.frames), self.frames
+    def rank(self) -> tuple[int, bool, int, int, int, bytes]:
+        """Lowest is best. The last three items make the choice independent of the order of arrival."""
+        end_min = self.start_min + self.validity_min
+        return self.kind, self.forecast, self.age_min - self.start_min, -end_min, -len(self.frames), self.frames
 
     def decode(self) -> "Any":
         """What the kind's own module makes of the body."""
+        tidy_heap()
         return __import__("firmware_host." + MODULES[self.kind], None, None, ["decode"]).decode(self)
 
 
@@ -99,6 +112,7 @@ class SetReader:
                 elif crc24q(data[at:stop]) == 0:
                     self.damaged += waiting >= 0
                     waiting, end = -1, stop
+                    tidy_heap()
                     self._take(data[at:stop])
                 else:
                     self.damaged += waiting < 0

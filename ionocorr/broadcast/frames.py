@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from firmware_host import transport, wire
+from firmware_host.authentication import Authenticator
 from firmware_host.wire import FramedSet
 from ionocorr.broadcast.bit_writer import BitWriter
 from ionocorr.errors import InputError
@@ -38,30 +39,29 @@ class Header:
         """The first moment at which the set no longer applies."""
         return self.start_s + self.validity_s
 
-    def frames(self, body: bytes, signed: bool = False) -> bytes:
-        """`body` in as few frames as hold it. A `signed` frame ends in zeros, which `sign` fills in."""
+    def frames(self, body: bytes, key: bytes | None = None) -> bytes:
+        """`body` in as few frames as hold it, each signed if there is a `key`."""
         if len(body) > MAX_BODY_BYTES:
             raise InputError(f"a set of {len(body)} bytes is over the limit of {MAX_BODY_BYTES}")
-        trailer = bytes(wire.MAC_BYTES * signed)
-        room = wire.MAX_FRAME_BYTES - self._overhead_bytes - len(trailer)
+        signed = key is not None
+        room = wire.MAX_FRAME_BYTES - self._overhead_bytes(signed)
         if len(body) <= room:
-            return transport.frame(self._encode(signed, split=False) + body + trailer)
+            return _frame(self._encode(signed, split=False) + body, key)
         room -= wire.PART_BYTES
         last = (len(body) - 1) // room
         head, check = self._encode(signed, split=True), (transport.crc24q(body) & 0xFFFF).to_bytes(2)
         parts = (bytes([n << 4 | last]) + check + body[n * room : (n + 1) * room] for n in range(last + 1))
-        return b"".join(transport.frame(head + part + trailer) for part in parts)
+        return b"".join(_frame(head + part, key) for part in parts)
 
-    def body_room(self, budget_bytes: int) -> int:
-        """The longest body whose unsigned frames take at most `budget_bytes` in all."""
-        whole = min(budget_bytes, wire.MAX_FRAME_BYTES) - self._overhead_bytes
-        overhead = self._overhead_bytes + wire.PART_BYTES
+    def body_room(self, budget_bytes: int, signed: bool = False) -> int:
+        """The longest body whose frames take at most `budget_bytes` in all."""
+        whole = min(budget_bytes, wire.MAX_FRAME_BYTES) - self._overhead_bytes(signed)
+        overhead = self._overhead_bytes(signed) + wire.PART_BYTES
         full, rest = divmod(budget_bytes, wire.MAX_FRAME_BYTES)
         return min(max(whole, full * (wire.MAX_FRAME_BYTES - overhead) + max(rest - overhead, 0), 0), MAX_BODY_BYTES)
 
-    @property
-    def _overhead_bytes(self) -> int:
-        return transport.OVERHEAD_BYTES + len(self._encode(signed=False, split=False))
+    def _overhead_bytes(self, signed: bool) -> int:
+        return transport.OVERHEAD_BYTES + len(self._encode(signed, split=False)) + wire.MAC_BYTES * signed
 
     def _encode(self, signed: bool, split: bool) -> bytes:
         bits = BitWriter()
@@ -73,6 +73,12 @@ class Header:
         bits.golomb(int(self.validity_s // 60), wire.VALIDITY_ORDER)
         bits.golomb(min(math.ceil(max(self.age_s, 0) / 60), _MAX_MINUTES), 0)
         return wire.SIGNATURE + bits.to_bytes()
+
+
+def _frame(payload: bytes, key: bytes | None) -> bytes:
+    if key is None:
+        return transport.frame(payload)
+    return transport.frame(payload + Authenticator(key).mac(transport.frame(payload + bytes(wire.MAC_BYTES))))
 
 
 def read_frames(data: bytes) -> tuple[list[FramedSet], wire.SetReader]:

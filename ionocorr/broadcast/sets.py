@@ -11,6 +11,7 @@ import numpy as np
 from firmware_host import wire
 from firmware_host.wire import FramedSet
 from ionocorr.arrays import Floats
+from ionocorr.broadcast.fourier_set import FourierSet
 from ionocorr.broadcast.frames import Header, read_frames
 from ionocorr.broadcast.spline_set import SplineSet
 from ionocorr.errors import InputError
@@ -39,6 +40,7 @@ class DelaySet(Protocol):
 # The array decoder of each kind in `wire.DELAY_KINDS`.
 _DELAY_DECODERS: dict[int, Callable[[FramedSet], DelaySet]] = {
     wire.SPLINE: SplineSet.decode,
+    wire.FOURIER: FourierSet.decode,
 }
 KIND_NAMES = {
     wire.SPLINE: "spline",
@@ -78,6 +80,10 @@ class Sets:
         """Best first, in the order in which a `Corrector` tries them."""
         return sorted((one for one in self if one.kind in kinds), key=FramedSet.rank)
 
+    def between(self, start_s: float, end_s: float) -> "Sets":
+        """Those that apply at some moment from `start_s` until just before `end_s`."""
+        return Sets(one for one in self if start_s / 60 - one.validity_min < one.start_min < end_s / 60)
+
     def delay(self, lines: Sightlines) -> tuple[Floats, Floats]:
         """The slant delay on L1 and its sigma, in metres; NaN where no set applies."""
         delay_m, sigma_m = np.full((2, len(lines)), np.nan)
@@ -88,7 +94,7 @@ class Sets:
             for framed in self.of_kind(*_DELAY_DECODERS):
                 start_s = 60 * framed.start_min
                 first, last = np.searchsorted(times, (start_s, start_s + 60 * framed.validity_min))
-                if first == last or not (decoded := self._decode(framed)):
+                if first == last or not (decoded := self.decoded(framed)):
                     continue
                 rows = usable[first:last]
                 rows = rows[np.isnan(delay_m[rows]) & decoded.region.contains(lines.lat_deg[rows], lines.lon_deg[rows])]
@@ -113,7 +119,7 @@ class Sets:
 
     def regions(self) -> list[Region]:
         """Each region in which some set gives delays."""
-        decoded = (self._decode(framed) for framed in self if framed.kind in _DELAY_DECODERS)
+        decoded = (self.decoded(framed) for framed in self if framed.kind in _DELAY_DECODERS)
         return list(dict.fromkeys(one.region for one in decoded if one))
 
     def spans(self, *kinds: int) -> list[tuple[float, float]]:
@@ -140,7 +146,8 @@ class Sets:
         ]
         return "; ".join(phrases) or "no sets"
 
-    def _decode(self, framed: FramedSet) -> DelaySet | None:
+    def decoded(self, framed: FramedSet) -> DelaySet | None:
+        """The array form of a set that gives delays; None, with one warning, if it cannot be decoded."""
         if framed.frames not in self._decoded:
             try:
                 self._decoded[framed.frames] = _DELAY_DECODERS[framed.kind](framed)

@@ -52,7 +52,7 @@ def rice_widths() -> Ints:
 
 @cache
 def _frequencies(columns: int, rows: int) -> tuple[Ints, Ints]:
-    return np.divmod(np.array(spline.frequency_order(columns, rows)) & 1023, columns)
+    return np.divmod(np.array(spline.frequency_order(columns, rows, columns * rows), int), columns)
 
 
 def step_sizes(step_code: Ints | int, growth_code: int, index: Ints) -> Floats:
