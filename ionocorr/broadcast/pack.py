@@ -18,19 +18,23 @@ from ionocorr.models.estimate import Estimate
 
 MIN_BUDGET_BYTES = 40
 
-# Each shell's height in km, and its share of the terms.
-_LAYOUTS = (
-    ((450, 1.0),),
-    ((350, 0.7), (1500, 0.3)),
-    ((300, 0.5), (700, 0.35), (2500, 0.15)),
-)
-_RATE_SHARE = 0.2  # of each shell's terms
+# Each shell's height in km, and its share of the terms. Every window takes the layout that suits it best.
+_ONE_SHELL = ((450, 1.0),)
+_TWO_SHELLS = ((350, 0.7), (1500, 0.3))
+_THREE_SHELLS = ((300, 0.48), (750, 0.32), (3000, 0.2))
+_TWO_SHELLS_UNDER_BYTES = 96  # from here on a third shell is always worth its header
+_RATE_SHARE = 0.14  # of each shell's terms
 _UNKNOWNS_PER_BIT = 0.45
-_MAX_UNKNOWNS = 1500
-_RAYS_PER_UNKNOWN = 10
+_MAX_UNKNOWNS = 1200
+_RAYS_PER_UNKNOWN = 7
+_LEAST_RAYS = 2000
+_FIXED_BYTES = 30  # about what a set spends before its first term
 _SIGMA_RAYS = 128
 _SIGMA_TERMS = 24
 _SIGMA_STEP_CODE = 36  # an eighth, in the natural logarithm
+_SIGMA_RIDGE = 0.2  # on the second term; it rises with each
+_LEAST_SIGMA_BITS = 24  # enough for one term
+_SIGMA_SHARE = 0.02  # of the bits, for further terms
 _LEAST_SIGMA_M = 0.005
 
 
@@ -78,15 +82,17 @@ class Packer:
     """Makes sets for `region`, widened to whole degrees, whose frames take at most `budget_bytes` each.
 
     The bytes depend on the estimate within the window, never on earlier calls. Make one and use it for all windows.
+    With a `key` the frames are signed, within the same budget.
     """
 
-    def __init__(self, region: Region, budget_bytes: int) -> None:
+    def __init__(self, region: Region, budget_bytes: int, key: bytes | None = None) -> None:
         if budget_bytes < MIN_BUDGET_BYTES:
             raise InputError(f"{budget_bytes} bytes cannot hold a set; the least is {MIN_BUDGET_BYTES}")
-        self._box, self._budget_bytes = whole_degrees(region), budget_bytes
-        unknowns = min(round(_UNKNOWNS_PER_BIT * 8 * (budget_bytes - 30)), _MAX_UNKNOWNS)
-        self._users = Users.across(region_of(*self._box), max(2000, _RAYS_PER_UNKNOWN * unknowns))
-        self._layouts = [_Layout(shells, self._users, centre_axes(self._box), unknowns) for shells in _LAYOUTS]
+        self._box, self._budget_bytes, self._key = whole_degrees(region), budget_bytes, key
+        unknowns = min(round(_UNKNOWNS_PER_BIT * 8 * (budget_bytes - _FIXED_BYTES)), _MAX_UNKNOWNS)
+        self._users = Users.across(region_of(*self._box), max(_LEAST_RAYS, _RAYS_PER_UNKNOWN * unknowns))
+        choices = [_ONE_SHELL, _THREE_SHELLS] + [_TWO_SHELLS] * (budget_bytes < _TWO_SHELLS_UNDER_BYTES)
+        self._layouts = [_Layout(shells, self._users, centre_axes(self._box), unknowns) for shells in choices]
 
     def pack(
         self,
@@ -103,10 +109,14 @@ class Packer:
         `spare_bytes` of the budget are left for other frames in this window.
         """
         header = Header(wire.SPLINE, start_s, validity_s, age_s, forecast)
-        bits = 8 * header.body_room(self._budget_bytes - spare_bytes)
+        bits = 8 * header.body_room(self._budget_bytes - spare_bytes, signed=self._key is not None)
         lines = self._users.during(start_s, validity_s)
         delay_m, sigma_m = _sample(estimate, lines)
-        shell_bits = bits - 24 - bits // 50
+        if not (np.isfinite(delay_m).all() and np.isfinite(sigma_m).all()):
+            raise InputError(
+                f"the estimate for {format_time(start_s)} does not cover the region {region_of(*self._box)}"
+            )
+        shell_bits = bits - _LEAST_SIGMA_BITS - round(_SIGMA_SHARE * bits)
         plans = [(layout, layout.forecast(delay_m, shell_bits)) for layout in self._layouts]
         for layout, plan in sorted(plans, key=lambda pair: -pair[1].worth):
             if shells := layout.shells(plan, shell_bits):
@@ -115,16 +125,17 @@ class Packer:
             raise InputError(f"{self._budget_bytes} bytes cannot hold the set for {format_time(start_s)}; allow more")
         left = bits - layout.overhead_bits - sum(shell.values.bits + shell.rates.bits for shell in shells)
         log_sigmas = self._sigma_terms(layout.bases[0], sigma_m, layout.delay_m(shells) - delay_m, left)
-        return header.frames(SplineSet(self._box, validity_s, shells, log_sigmas).encode())
+        return header.frames(SplineSet(self._box, validity_s, shells, log_sigmas).encode(), self._key)
 
     def _sigma_terms(self, basis: CosineBasis, sigma_m: Floats, error_m: Floats, bits: int) -> Terms:
+        """A smooth map of the estimate's sigma with the packing error added, in as many terms as `bits` hold."""
         ratio = basis.ratio[:_SIGMA_RAYS]
         packing_m2 = np.average((error_m / basis.ratio) ** 2, weights=self._users.weights)
         wanted = np.log((sigma_m / ratio) ** 2 + packing_m2 + _LEAST_SIGMA_M**2) / 2
         design = basis.matrix(_SIGMA_TERMS)[:_SIGMA_RAYS] / ratio[:, None]
         for count in range(design.shape[1], 0, -1):
             part = design[:, :count]
-            fitted = np.linalg.solve(part.T @ part + np.diag(0.2 * np.arange(count)), part.T @ wanted)
+            fitted = np.linalg.solve(part.T @ part + np.diag(_SIGMA_RIDGE * np.arange(count)), part.T @ wanted)
             terms = Terms(_SIGMA_STEP_CODE, 0, np.rint(fitted / spline.step_size(_SIGMA_STEP_CODE, 0, 0)).astype(int))
             if terms.bits <= bits:
                 break

@@ -10,21 +10,21 @@ from ionocorr.broadcast.spline_set import Grid, Taps, cosines
 from ionocorr.geodesy.sightlines import Sightlines, equal_area
 
 _COVERED_DEG = 12  # rays lower than this may leave the grid, where it holds its edge values
-_GRID_MARGIN = 1.15
 _CELL_ASPECT = 1.4  # the ionosphere changes faster northward than eastward, so cells are wider than they are tall
 _COEFFICIENTS_PER_TERM = 2.0
+_HALF_A_CELL_CODE = 1.04
 
 
 def grid_for(lines: Sightlines, axes: Floats, height_km: int, terms: int) -> Grid:
     """A grid that holds the pierce points of all but the lowest rays, and is fine enough to carry `terms` cosines."""
     points = lines[lines.elevation_deg > _COVERED_DEG].pierce(height_km)[0]
-    extent = 2 * _GRID_MARGIN * np.abs(equal_area(points, axes)).max(axis=0)
+    extent = 2 * np.abs(equal_area(points, axes)).max(axis=0)
     shape = extent * (1, _CELL_ASPECT)
     wanted = shape * math.sqrt(_COEFFICIENTS_PER_TERM * terms / shape.prod()) + 1
     sides = np.abs(np.subtract.outer(wanted, spline.SIDES)).argmin(axis=1)
     cells = extent / (np.array(spline.SIDES)[sides] - 2)
     sizes = [spline.cell_size(code) for code in range(1 << spline.SHELL_BITS[3])]
-    cell_codes = np.minimum(np.searchsorted(sizes, cells / 1.04), len(sizes) - 1)
+    cell_codes = np.minimum(np.searchsorted(sizes, cells / _HALF_A_CELL_CODE), len(sizes) - 1)
     height_code = [spline.height_km(code) for code in range(1 << spline.SHELL_BITS[0])].index(height_km)
     return Grid(height_code, *sides.tolist(), *cell_codes.tolist())
 

@@ -15,13 +15,13 @@ from firmware_host import spline
 from ionocorr.arrays import Floats, Ints
 from ionocorr.broadcast.spline_set import Terms, count_bits, fold, rice_widths, step_sizes, term_bits
 
-_RIDGE = 0.01  # on the finest term
-_RIDGE_POWER = 2.0
+_RIDGE = 0.007  # on the finest term
+_RIDGE_POWER = 1.5
 _WORTH_OF_A_BIT = 0.1155  # in squared steps: the slope of a uniform quantiser's error against its rate, ln(4) / 12
-_DEAD_ZONE = 0.12  # in steps: rounding leans toward zero, which is cheaper to send
-_TRIALS = 24
+_DEAD_ZONE = 0.1  # in steps: rounding leans toward zero, which is cheaper to send
+_TRIALS = 12
 _LOG_STEP_SPAN = 1.2  # octaves that one round of trials covers
-_LOG_STEPS = np.arange(-14, 6, 0.25)  # every useful step, in octaves from one metre of slant error
+_LOG_STEPS = np.arange(-14, 6, 0.5)  # every useful step, in octaves from one metre of slant error
 _MAX_STEP_CODE = (1 << spline.STEP_BITS) - 1
 _MAX_STEPS = (1 << 23) - 1
 
