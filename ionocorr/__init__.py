@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # the same names as in _HOMES, for type checkers and editors
+    from ionocorr.broadcast.export import export_sets as export_sets
     from ionocorr.broadcast.fit import fit as fit
     from ionocorr.broadcast.fit_result import Fit as Fit
     from ionocorr.broadcast.options import FitOptions as FitOptions
@@ -28,6 +29,7 @@ if TYPE_CHECKING:  # the same names as in _HOMES, for type checkers and editors
     from ionocorr.geodesy.region import Region as Region
     from ionocorr.geodesy.sightlines import Sightlines as Sightlines
     from ionocorr.models.zenith import Sinusoid as Sinusoid
+    from ionocorr.observe.archive import fetch as fetch
     from ionocorr.observe.cluster import dask_executor as dask_executor
     from ionocorr.progress import report_progress as report_progress
     from ionocorr.report.description import describe as describe
@@ -59,6 +61,8 @@ _HOMES = {
     "load_sets": "broadcast.sets",
     "field_report": "report.field_page",
     "field_test": "correct.field",
+    "export_sets": "broadcast.export",
+    "fetch": "observe.archive",
     "fit": "broadcast.fit",
     "fit_report": "report.fit_page",
     "position": "correct.positions",

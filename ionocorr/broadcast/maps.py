@@ -6,11 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from firmware_host import wire
 from ionocorr.arrays import Bools, Floats
+from ionocorr.broadcast.export_span import delay_spans
 from ionocorr.broadcast.sets import Sets
 from ionocorr.broadcast.users import Users
-from ionocorr.errors import InputError
 from ionocorr.formats.biases import CodeBiases
 from ionocorr.formats.ionex import IonexMaps
 from ionocorr.formats.ionex_writer import write_ionex
@@ -21,7 +20,6 @@ from ionocorr.geodesy.timescales import DAY_S
 from ionocorr.models.ionex_map import bracket
 from ionocorr.progress import track
 
-MAX_MAPS = 10_000
 _MAX_NODES = 2_500
 _STEPS_DEG = (1.0, 2.0, 2.5, 5.0)
 _RAYS = 6_000
@@ -44,12 +42,8 @@ def ionex_maps(
     The grid holds every ray above the horizon, also once the maps are turned with the Sun. A last map stands at the
     sets' end, and empty maps fence off any gap, across which a reader would otherwise interpolate.
     """
-    spans, regions = sets.spans(wire.SPLINE) or sets.spans(), sets.regions()
-    if not regions:
-        raise InputError(f"no set gives delays to map; there are {sets.coverage()}")
-    if sum(end_s - start_s for start_s, end_s in spans) > MAX_MAPS * interval_s:
-        raise InputError(f"the sets need more than {MAX_MAPS:,} maps; export a shorter span")
-    users = Users.across_all(regions, _RAYS)
+    spans = delay_spans(sets, interval_s)
+    users = Users.across_all(sets.regions(), _RAYS)
     shell = _Shell(users, height_km, turn_deg=360 * interval_s / DAY_S)
     moments: dict[float, tuple[float, float] | None] = {}
     for start_s, end_s in spans:

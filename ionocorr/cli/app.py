@@ -23,6 +23,8 @@ COMMANDS: list[str] = [  # in the order that --help lists them
     "replay",
     "serve",
     "info",
+    "export",
+    "fetch",
 ]
 
 app = typer.Typer(
