@@ -11,6 +11,7 @@ if TYPE_CHECKING:  # the same names as in _HOMES, for type checkers and editors
     from ionocorr.broadcast.fit import fit as fit
     from ionocorr.broadcast.fit_result import Fit as Fit
     from ionocorr.broadcast.options import FitOptions as FitOptions
+    from ionocorr.broadcast.service.run import serve as serve
     from ionocorr.broadcast.sets import Sets as Sets
     from ionocorr.broadcast.sets import load_sets as load_sets
     from ionocorr.correct.field import FieldOptions as FieldOptions
@@ -68,6 +69,7 @@ _HOMES = {
     "position": "correct.positions",
     "replay": "correct.playback",
     "report_progress": "progress",
+    "serve": "broadcast.service.run",
     "validate": "correct.validate",
     "validation_report": "report.validation_page",
     "zenith_csv": "report.zenith",

@@ -23,8 +23,9 @@ _NO_DATA_AGE_S = 7 * DAY_S  # a set made from the background alone ranks below a
 class Issuer:
     """With a `lag`, a window may use data that many windows older; with 0, all that has been noted."""
 
-    def __init__(self, budget_bytes: int, region: Region | None = None, lag: int = 0) -> None:
-        self._budget_bytes, self._region, self._lag = budget_bytes, region, lag
+    def __init__(self, budget_bytes: int, region: Region | None = None, lag: int = 0, key: bytes | None = None) -> None:
+        self._budget_bytes, self._region, self._lag, self._key = budget_bytes, region, lag, key
+        self._end_s = math.inf  # where the data end, if that is known to be inside their last window
         self._since: dict[Station, float] = {}  # the first window with each station's data
         self._busy: list[int] = []  # the windows with data, rising
         self._packer: tuple[Region, Packer] | None = None
@@ -34,6 +35,10 @@ class Issuer:
         """What an earlier run had seen."""
         self._since |= dict.fromkeys(stations, -math.inf)
         self._busy = sorted({*self._busy, *windows})
+
+    def note_only(self, stations: Iterable[Station], end_s: float) -> None:
+        """Forget all else: these stations have given data, and the last epoch is at `end_s`."""
+        self._since, self._busy, self._end_s = dict.fromkeys(stations, -math.inf), [int(end_s // WINDOW_S)], end_s
 
     def note(self, rays: Rays) -> None:
         """Stations that are there from the very first epoch are known before any data: they give the first region."""
@@ -58,11 +63,11 @@ class Issuer:
         if not np.isfinite(estimate.slant_tec(Sightlines.of([start_s, start_s + WINDOW_S - 1], *middle))).all():
             return b""
         if not self._packer or self._packer[0] != region:
-            self._packer = region, Packer(region, self._budget_bytes)
+            self._packer = region, Packer(region, self._budget_bytes, self._key)
         count = bisect_right(self._busy, window - self._lag)
         if count:
             latest = self._busy[count - 1]
-            age_s = max(window - latest - 1, 0) * WINDOW_S
+            age_s = max(start_s - min((latest + 1) * WINDOW_S, self._end_s), 0)
             forecast = latest < window - self._lag and (self._lag > 0 or count == len(self._busy))
         else:
             age_s, forecast = _NO_DATA_AGE_S, True

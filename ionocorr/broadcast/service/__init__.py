@@ -1,0 +1,1 @@
+"""The live broadcast: stations in, sets out, unattended."""
