@@ -2,8 +2,11 @@
 
 import re
 from enum import StrEnum
+from itertools import islice
 
+from firmware_host.splitter import Splitter
 from firmware_host.wire import SIGNATURE
+from ionocorr.formats.logs import rtcm2
 
 HEAD_BYTES = 32_768  # enough for a RINEX header and for the chatter before a log's first message
 
@@ -48,8 +51,8 @@ _SIGNATURES = {
     Kind.FILTER_STATE: rb"ionocorr filter state ",
     Kind.GPX: rb"\s*<(?s:.{0,2000}?)(?<=[<:])gpx[\s>]",
 }
-_SET_FRAME = re.compile(rb"\xd3\0." + re.escape(SIGNATURE), re.DOTALL)
-_LOG_SIGNATURES = {Kind.UBX: rb"\xb5\x62[\x01\x02]", Kind.RTCM3: rb"\xd3\0.[\x3e-\x4f\xfe]", Kind.NMEA: rb"\$[A-Z]{5},"}
+_SENTENCE = re.compile(rb"\$[A-Z]{5},")  # early receivers send no checksum
+_FEWEST_UNCHECKED = 3  # of messages that could turn up by chance, or quoted in a text
 
 # The cells of a table's header, in lower case, with a blank for each run of punctuation and no unit.
 _UNIT = re.compile(r" (m|deg|degrees|dd)$")
@@ -64,13 +67,22 @@ def detect(head: bytes) -> Kind | None:
     for kind, signature in _SIGNATURES.items():
         if re.match(signature, head):
             return kind
-    return _stream_kind(head) or _table_kind(head)
+    return _stream_kind(head) or _table_kind(head) or _rtcm2_kind(head)
 
 
 def _stream_kind(head: bytes) -> Kind | None:
-    if _SET_FRAME.search(head):
-        return Kind.SETS
-    return next((kind for kind, signature in _LOG_SIGNATURES.items() if re.search(signature, head, re.DOTALL)), None)
+    """A mixture is named after its richest protocol. Binary frames count only with a good checksum."""
+    splitter = Splitter()
+    pieces = [*splitter.feed(head), *splitter.flush()]
+    found = {Kind.SETS if kind == Kind.RTCM3 and frame[3:].startswith(SIGNATURE) else kind for kind, frame in pieces}
+    found.discard(Kind.NMEA)
+    if _SENTENCE.match(head) or len(_SENTENCE.findall(head)) >= _FEWEST_UNCHECKED:
+        found.add(Kind.NMEA)
+    return next((kind for kind in (Kind.UBX, Kind.RTCM3, Kind.NMEA, Kind.SETS) if kind in found), None)
+
+
+def _rtcm2_kind(head: bytes) -> Kind | None:
+    return Kind.RTCM2 if len(list(islice(rtcm2.messages(head), _FEWEST_UNCHECKED))) == _FEWEST_UNCHECKED else None
 
 
 def _table_kind(head: bytes) -> Kind | None:

@@ -1,0 +1,1 @@
+"""Receiver logs and live streams: RTCM 3, UBX and NMEA, in any mixture."""
