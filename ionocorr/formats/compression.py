@@ -26,13 +26,14 @@ class _FullError(Exception):
 
 
 class _BoundedSink(io.BytesIO):
-    def __init__(self, most_bytes: int) -> None:
+    def __init__(self, most_bytes: int, source: io.BufferedIOBase) -> None:
         super().__init__()
-        self.most_bytes = most_bytes
+        self.most_bytes, self.source = most_bytes, source
 
     def write(self, chunk: bytes) -> int:  # type: ignore[override]
         if self.tell() >= self.most_bytes:
             raise _FullError
+        check_expansion(self.tell(), self.source.tell())
         return super().write(chunk)
 
 
@@ -43,9 +44,9 @@ def unpack(stream: io.BufferedIOBase, most_bytes: int) -> Unpacked:
         magic = stream.read(4)
         stream.seek(0)
         if magic.startswith(b"\x1f\x8b"):
-            layer = _read_up_to(gzip.GzipFile(fileobj=stream), most_bytes)
+            layer = _read_up_to(gzip.GzipFile(fileobj=stream), most_bytes, stream)
         elif re.match(rb"BZh[1-9]", magic):
-            layer = _read_up_to(bz2.BZ2File(stream), most_bytes)
+            layer = _read_up_to(bz2.BZ2File(stream), most_bytes, stream)
         elif magic.startswith(b"\x1f\x9d"):
             layer = _uncompress(stream, most_bytes)
         else:
@@ -55,11 +56,18 @@ def unpack(stream: io.BufferedIOBase, most_bytes: int) -> Unpacked:
     raise InputError(f"is compressed more than {limits.MAX_LAYERS} times over")
 
 
-def _read_up_to(stream: io.BufferedIOBase, most_bytes: int) -> Unpacked:
+def check_expansion(unpacked_bytes: int, packed_bytes: int) -> None:
+    """Asked as the data come out, so that a bomb is stopped long before its end."""
+    if unpacked_bytes > max(limits.SMALL_DOCUMENT_BYTES, limits.MAX_EXPANSION * packed_bytes):
+        raise InputError(f"expands to over {limits.MAX_EXPANSION} times its size, which is the limit")
+
+
+def _read_up_to(stream: io.BufferedIOBase, most_bytes: int, source: io.BufferedIOBase | None = None) -> Unpacked:
     content = io.BytesIO()
     try:
         while content.tell() < most_bytes and (chunk := stream.read1(min(_CHUNK_BYTES, most_bytes))):
             content.write(chunk)
+            check_expansion(content.tell(), (source or stream).tell())
     except EOFError:
         return Unpacked(content.getvalue(), cut_off=True)
     return Unpacked(content.getvalue())
@@ -68,11 +76,13 @@ def _read_up_to(stream: io.BufferedIOBase, most_bytes: int) -> Unpacked:
 def _uncompress(stream: io.BufferedIOBase, most_bytes: int) -> Unpacked:
     import ncompress
 
-    content = _BoundedSink(most_bytes)
+    content = _BoundedSink(most_bytes, stream)
     try:
         ncompress.decompress(stream, content)
     except _FullError:
         pass
+    except InputError:
+        raise
     except ValueError as error:
         raise InputError(f"is damaged: {error}") from None
     return Unpacked(content.getvalue())

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from ionocorr import limits
 from ionocorr.errors import InputError
-from ionocorr.formats.compression import Unpacked, is_hatanaka, restore_hatanaka, unpack
+from ionocorr.formats.compression import Unpacked, check_expansion, is_hatanaka, restore_hatanaka, unpack
 from ionocorr.formats.detect import BINARY_KINDS, HEAD_BYTES, LOG_KINDS, Kind, detect
 
 log = logging.getLogger(__name__)
@@ -36,6 +36,10 @@ class Document:
     @cached_property
     def text(self) -> str:
         return decode_text(self.data)
+
+    @property
+    def is_compact(self) -> bool:
+        return is_hatanaka(self.data)
 
     @cached_property
     def kind(self) -> Kind | None:
@@ -60,7 +64,8 @@ class Source:
             head = _without_mark(self._unpack(2 * HEAD_BYTES).data[: 2 * HEAD_BYTES])[:HEAD_BYTES]
         return _with_line_feeds(head)[0] if _is_text(head, detect(head)) else head
 
-    def open(self) -> Document:
+    def open(self, keep_compact: bool = False) -> Document:
+        """With `keep_compact`, Hatanaka data that end properly are left as they are."""
         with _blaming(self.name):
             most_bytes = self._most_bytes()
             data, cut_off = _within(self._unpack(most_bytes + 1), most_bytes)
@@ -69,8 +74,8 @@ class Source:
             if _is_text(data[:HEAD_BYTES], kind):
                 data, newline = _with_line_feeds(data)
             if kind not in {*BINARY_KINDS, Kind.GPX, None}:
-                _check_line_length(data)
-            if is_hatanaka(data):
+                _check_lines(data)
+            if is_hatanaka(data) and not (keep_compact and data.endswith(b"\n") and not cut_off):
                 data, ended_early = _within(
                     restore_hatanaka(self._whole_lines(data, cut_off), most_bytes + 1), most_bytes
                 )
@@ -104,6 +109,8 @@ class Source:
                 return unpack(stream, most_bytes)
             with zipfile.ZipFile(stream) as archive, archive.open(self.member) as member:
                 assert isinstance(member, io.BufferedIOBase)
+                entry = archive.getinfo(self.member)
+                check_expansion(entry.file_size, entry.compress_size)
                 return unpack(member, most_bytes)
 
 
@@ -196,7 +203,9 @@ def _with_line_feeds(data: bytes) -> tuple[bytes, bytes]:
     return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n"), b"\r\n"
 
 
-def _check_line_length(data: bytes) -> None:
+def _check_lines(data: bytes) -> None:
+    if (count := data.count(b"\n")) > max(limits.MAX_EMPTY_LINES, len(data) // 4):
+        raise InputError(f"holds {count} lines that are nearly all empty; the limit is {limits.MAX_EMPTY_LINES}")
     start = 0
     while len(data) - start > limits.MAX_LINE_BYTES:
         end = data.rfind(b"\n", start, start + limits.MAX_LINE_BYTES + 1)

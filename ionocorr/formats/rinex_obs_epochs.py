@@ -17,7 +17,7 @@ FIELD_BYTES = 16  # F14.3, the loss-of-lock indicator and the signal strength
 VALUE_BYTES = 14
 RINEX2_FIELDS_A_LINE = 5
 _RINEX2_SATELLITES_A_LINE = 12
-_POWER_FAILURE, _SLIP_RECORDS = 1, 6
+POWER_FAILURE, _SLIP_RECORDS = 1, 6
 
 
 class Lines:
@@ -85,7 +85,7 @@ def first_epoch_s(head: bytes, header: ObservationHeader) -> float | None:
     """The GPS time of the epoch right after the header, if that is one. Hatanaka leaves it readable."""
     for line in head.split(b"\n", header.lines + 1)[header.lines :][:1]:
         with suppress(ValueError):
-            time_s = _epoch_line(line.replace(b"&", b" "), header.version < 3)[0]
+            time_s = parse_epoch_line(line.replace(b"&", b" "), header.version < 3)[0]
             return None if time_s is None else header.to_gps(time_s)
     return None
 
@@ -109,7 +109,7 @@ def _take_epoch(lines: Lines, index: int, header: ObservationHeader, stretch: St
     """Note the epoch or event at line `index`. Returns the line after it, or None if the file ends too soon."""
     rinex2 = header.version < 3
     try:
-        time_s, flag, count = _epoch_line(lines[index], rinex2)
+        time_s, flag, count = parse_epoch_line(lines[index], rinex2)
     except ValueError:
         if index == len(lines) - 1:
             return None
@@ -124,7 +124,7 @@ def _take_epoch(lines: Lines, index: int, header: ObservationHeader, stretch: St
         stretch.times_s.append(header.to_gps(time_s))
         stretch.first_lines.append(first)
         stretch.counts.append(count)
-        stretch.power_failed.append(flag == _POWER_FAILURE)
+        stretch.power_failed.append(flag == POWER_FAILURE)
         if rinex2:
             listed = b"".join(lines[number][32:68].ljust(36) for number in range(index, first))
             stretch.satellites += listed[: 3 * count]
@@ -140,7 +140,7 @@ def _take_event(lines: Lines, first: int, count: int, header: ObservationHeader)
     return first + count
 
 
-def _epoch_line(line: bytes, rinex2: bool) -> tuple[float | None, int, int]:
+def parse_epoch_line(line: bytes, rinex2: bool) -> tuple[float | None, int, int]:
     """The time, the flag and the number of records. Events, whose date may be blank, get no time."""
     if not rinex2 and not line.startswith(b">"):
         raise ValueError
@@ -148,7 +148,7 @@ def _epoch_line(line: bytes, rinex2: bool) -> tuple[float | None, int, int]:
     flag, count = int(clock[17:20].strip() or 0), int(clock[20:23].strip() or 0)
     if count < 0 or not 0 <= flag <= _SLIP_RECORDS or len(clock) < 20:
         raise ValueError
-    if _POWER_FAILURE < flag < _SLIP_RECORDS:
+    if POWER_FAILURE < flag < _SLIP_RECORDS:
         return None, flag, count
     year, month, day = map(int, date.split())
     return gps_seconds(full_year(year), month, day, int(clock[:3]), int(clock[3:6]), float(clock[6:17])), flag, count

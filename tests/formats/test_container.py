@@ -11,12 +11,15 @@ import hatanaka
 import ncompress
 import pytest
 
+from firmware_host.transport import frame
+from firmware_host.wire import SIGNATURE
 from ionocorr import limits
 from ionocorr.errors import InputError
 from ionocorr.formats.container import list_sources, open_documents
 from ionocorr.formats.detect import HEAD_BYTES, Kind, detect
 from ionocorr.formats.rinex_obs import read_observations
 from tests.support.rinex_text import epoch2, header, plain_file, record, text, types2
+from tests.support.rtcm_stream import station_frame
 
 PLAIN = plain_file()
 
@@ -134,6 +137,20 @@ def test_damage_is_named(saved, data, cause):
         list(open_documents(saved(data)))
 
 
+def test_a_file_of_empty_lines_is_refused(saved):
+    with pytest.raises(InputError, match="nearly all empty"):
+        list(open_documents(saved(gzip.compress(PLAIN + b"\n" * limits.MAX_EMPTY_LINES))))
+
+
+def test_streams_are_told_by_their_checked_frames():
+    sets, station, sentence = frame(SIGNATURE + bytes(20)), station_frame([4e6, 3e5, 5e6]), b"$GPGGA,,,,,,0,,,,,,,,\r\n"
+    assert detect(b"noise" + sets) is Kind.SETS
+    assert detect(sets + station) is Kind.RTCM3
+    assert detect(sets + 3 * sentence) is Kind.NMEA
+    assert detect(3 * sentence + b"\xb5\x62\x01\x07\0\0\x08\x19") is Kind.UBX
+    assert detect(b"The log starts with " + sentence + station[:-1] + b"\xb5\x62\x01\x07") is None
+
+
 def test_missing_file_and_folder(tmp_path):
     for path in (tmp_path / "absent", tmp_path):
         with pytest.raises(InputError, match="cannot be read"):
@@ -155,11 +172,19 @@ def test_limits_on_size_layers_and_members(saved, monkeypatch):
             list(open_documents(saved(pack(plain_file(100)))))
 
 
-@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress])
-def test_a_bomb_is_refused_under_a_memory_cap(saved, pack):
-    """Four gigabytes of blank lines behind a good header, in a process that may map one."""
-    bomb = saved(pack(PLAIN) + pack(b"\n" * 2**23) * 512)
-    capped = "from resource import *; setrlimit(RLIMIT_AS, (2**30, 2**30)); from ionocorr.cli.app import main; main()"
+BOMBS = {
+    "gzip": lambda: gzip.compress(PLAIN) + gzip.compress(b"\n" * 2**23) * 512,
+    "bzip2": lambda: bz2.compress(PLAIN) + bz2.compress(b"\n" * 2**23) * 512,
+    "compress": lambda: ncompress.compress(PLAIN + b"\n" * 2**27),
+    "zip": lambda: zipped(PLAIN + b"\n" * 2**27),
+}
+
+
+@pytest.mark.parametrize("form", BOMBS)
+def test_a_bomb_is_refused_under_a_memory_cap(saved, form):
+    """Up to four gigabytes of blank lines behind a good header, in a process that may map half of one."""
+    bomb = saved(BOMBS[form]())
+    capped = "from resource import *; setrlimit(RLIMIT_AS, (2**29, 2**29)); from ionocorr.cli.app import main; main()"
     environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
     done = subprocess.run([sys.executable, "-c", capped, "info", bomb], capture_output=True, text=True, env=environment)
     assert done.returncode == 1
