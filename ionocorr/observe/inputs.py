@@ -3,8 +3,8 @@
 import logging
 import math
 import os
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -15,10 +15,11 @@ from ionocorr.formats.biases import CodeBiases
 from ionocorr.formats.code_dcb import read_code_dcb
 from ionocorr.formats.container import Document, Source, list_sources
 from ionocorr.formats.coordinates import Coordinates
+from ionocorr.formats.crinex import read_columns
 from ionocorr.formats.detect import Kind, detect
 from ionocorr.formats.ionex import IonexMaps, read_ionex
+from ionocorr.formats.observations import Observations, Wanted
 from ionocorr.formats.rinex_nav import read_navigation
-from ionocorr.formats.rinex_obs import read_observations
 from ionocorr.formats.rinex_obs_epochs import first_epoch_s
 from ionocorr.formats.rinex_obs_header import read_header
 from ionocorr.formats.sinex import read_sinex
@@ -28,27 +29,40 @@ from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.precise import PreciseOrbits
 from ionocorr.geodesy.timescales import day_start
+from ionocorr.observe.extract import INTERVAL_S
 from ionocorr.output import AnyPath
 
 log = logging.getLogger(__name__)
 
 _SAME_SITE_M = 2000.0
+_OF_NO_USE = (Kind.CSV, Kind.GPX, Kind.NMEA, Kind.RTCM2)
 
 
 @dataclass(frozen=True)
 class ObservationFile:
-    """What the first kilobytes of an observation file tell."""
+    """What the first kilobytes of an observation file tell, or a quick pass over a receiver's log."""
 
     source: Source
     station: str
     start_s: float
     position_m: tuple[float, ...] | None
     corrected: bool
+    is_log: bool = False
+    near_s: float | None = None  # the date that the other inputs lend to a log that lacks its own
 
     @property
     def day_s(self) -> float:
         """The GPS midnight at which its first day starts. The file may run on into later days."""
         return day_start(self.start_s)
+
+    def read(self, wanted: Wanted, glonass_channels: Mapping[str, int] | None = None) -> Observations:
+        """At least the `wanted` columns. Of a log, whose decoding is slow, one epoch in each `INTERVAL_S`."""
+        if not self.is_log:
+            return replace(read_columns(self.source, wanted), station=self.station)
+        from ionocorr.formats.logs.decoder import read_log
+
+        decoded = read_log(self.source.open(), self.near_s, INTERVAL_S, glonass_channels)
+        return replace(decoded.observations, station=self.station)
 
 
 @dataclass(frozen=True)
@@ -57,6 +71,7 @@ class Inputs:
 
     sources: tuple[tuple[Kind, Source], ...]
     observation_files: tuple[ObservationFile, ...]
+    logged_navigation: tuple[Navigation, ...] = field(default=(), repr=False)  # from receivers' logs
 
     @property
     def paths(self) -> list[Path]:
@@ -76,6 +91,7 @@ class Inputs:
         rest = Inputs(
             tuple(entry for entry in self.sources if entry[1] not in gone),
             tuple(file for file in self.observation_files if file.source not in gone),
+            self.logged_navigation,
         )
         vars(rest).update(vars(self) | vars(rest))
         return rest
@@ -83,6 +99,7 @@ class Inputs:
     @cached_property
     def navigation(self) -> Navigation | None:
         parts = [read_navigation(document) for document in self.documents(Kind.NAVIGATION)]
+        parts += [part for part in self.logged_navigation if len(part) or part.klobuchars]
         return Navigation.join(parts) if parts else None
 
     @cached_property
@@ -119,10 +136,14 @@ def gather(paths: AnyPath | Iterable[AnyPath]) -> Inputs:
             if (kind := detect(head)) is None:
                 log.info("%s: skipped, as it is no kind of file that ionocorr reads", source.name)
                 continue
+            if kind in _OF_NO_USE:
+                log.info("%s: skipped, as this kind of file (%s) holds no observations or products", source.name, kind)
             sources.append((kind, source))
             if kind is Kind.OBSERVATIONS and (file := _observation_file(source, head)):
                 files.append(file)
-    inputs = Inputs(tuple(sources), _told_apart(sorted(files, key=lambda file: (file.start_s, file.source.name))))
+    logs, logged = _logs(Inputs(tuple(sources), tuple(files)))
+    files = sorted([*files, *logs], key=lambda file: (file.start_s, file.source.name))
+    inputs = Inputs(tuple(sources), _told_apart(files), tuple(logged))
     if len(inputs.stations) > limits.MAX_STATIONS:
         raise InputError(f"the input holds {len(inputs.stations)} stations; the limit is {limits.MAX_STATIONS}")
     return inputs
@@ -154,13 +175,29 @@ def _observation_file(source: Source, head: bytes) -> ObservationFile | None:
     header = read_header(head, source.name)
     start_s = first_epoch_s(head, header)
     if start_s is None:  # a very long header, or no epoch, or damage, which a full reading will name
-        times_s = read_observations(source.open(), lambda system, code: False).epochs_s
+        times_s = read_columns(source, lambda system, code: False).epochs_s
         if not len(times_s):
             log.warning("%s: skipped, as it holds no epochs", source.name)
             return None
         start_s = float(times_s.min())
     position_m = None if header.position_m is None else tuple(header.position_m.tolist())
     return ObservationFile(source, header.station(source.name), start_s, position_m, header.corrected)
+
+
+def _logs(others: Inputs) -> tuple[list[ObservationFile], list[Navigation]]:
+    """The logs that hold observations, and the ephemerides of all. Pieces of one station's stream share a name."""
+    sources = [source for kind, source in others.sources if kind in (Kind.RTCM3, Kind.UBX)]
+    if not sources:
+        return [], []
+    from ionocorr.observe.station_logs import survey_logs
+
+    surveys = survey_logs(sources, [file.start_s for file in others.observation_files], lambda: others.orbits)
+    files = [
+        ObservationFile(source, survey.station, survey.start_s, survey.position_m, False, True, survey.near_s)
+        for source, survey in zip(sources, surveys, strict=True)
+        if survey.start_s is not None
+    ]
+    return files, [survey.navigation for survey in surveys]
 
 
 def _told_apart(files: list[ObservationFile]) -> tuple[ObservationFile, ...]:

@@ -7,26 +7,28 @@ from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from ionocorr.arrays import Floats
 from ionocorr.errors import InputError
-from ionocorr.formats.container import Source
 from ionocorr.formats.observations import merge_observations
-from ionocorr.formats.rinex_obs import read_observations
+from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.orbits import Orbits
+from ionocorr.geodesy.precise import PreciseOrbits
 from ionocorr.geodesy.timescales import DAY_S, format_time
 from ionocorr.observe.extract import extract_rays, join_rays
-from ionocorr.observe.inputs import Inputs
+from ionocorr.observe.inputs import Inputs, ObservationFile
 from ionocorr.observe.rays import Rays
-from ionocorr.observe.tracks import is_wanted
+from ionocorr.observe.tracks import SYSTEMS, is_wanted
 from ionocorr.progress import track
 
 log = logging.getLogger(__name__)
 
 _MOST_THREADS = 8  # each holds a decompressed file, and past this they only wait for the interpreter
 _JOBS_AHEAD_ELSEWHERE = 64
+_DAYS_SENT = 3  # of orbits, from the start of a job's day
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class _StationDay:
 
     station: str
     day_s: float
-    sources: tuple[Source, ...]
+    files: tuple[ObservationFile, ...]
     surveyed_m: Floats | None
 
 
@@ -45,7 +47,7 @@ def read_days(inputs: Inputs, executor: Executor | None = None) -> Iterator[Rays
     Threads are the default: decompression and the array work release the interpreter lock, and unlike processes they
     need no guard in the caller's script. Only a few station-days are read ahead, so memory does not grow with the days.
     """
-    jobs = _station_days(inputs)
+    jobs = [_portable(job) if executor else job for job in _station_days(inputs)]
     threads = min(_MOST_THREADS, _cores())
     with ExitStack() as stack:
         ahead = _JOBS_AHEAD_ELSEWHERE if executor else 2 * threads
@@ -63,44 +65,76 @@ def _cores() -> int:
 
 
 def _station_days(inputs: Inputs) -> list[_StationDay]:
-    groups: dict[tuple[float, str], list[Source]] = {}
+    groups: dict[tuple[float, str], list[ObservationFile]] = {}
     for file in inputs.observation_files:
         if file.corrected:
             log.warning("%s: skipped, as ionocorr has corrected it and it shows no ionosphere", file.source.name)
         else:
-            groups.setdefault((file.day_s, file.station), []).append(file.source)
+            groups.setdefault((file.day_s, file.station), []).append(file)
     if not groups:
-        raise InputError("the input holds no RINEX observation file that can be fitted to")
+        raise InputError("the input holds no RINEX observation file or receiver's log that can be fitted to")
     if not inputs.orbits:
         raise InputError("the input holds no orbits; add a RINEX navigation file or an SP3 file for the same days")
     return [
-        _StationDay(station, day_s, tuple(sources), inputs.coordinates.marker_m(station, day_s))
-        for (day_s, station), sources in sorted(groups.items())
+        _StationDay(station, day_s, tuple(files), inputs.coordinates.marker_m(station, day_s))
+        for (day_s, station), files in sorted(groups.items())
     ]
 
 
 def _in_order(executor: Executor, jobs: list[_StationDay], orbits: Orbits, ahead: int) -> Generator[Rays]:
-    pending: deque[Future[Rays]] = deque()
+    """A job takes along the orbits around its day, not a year's. The rare file that runs on is read again with all."""
+    pending: deque[tuple[_StationDay, Future[Rays | None]]] = deque()
+    around = lru_cache(1)(lambda day_s: _orbits_between(orbits, day_s - DAY_S, day_s + _DAYS_SENT * DAY_S))
+
+    def next_result() -> Rays:
+        job, future = pending.popleft()
+        rays = future.result()
+        rays = executor.submit(_read, job, orbits, np.inf).result() if rays is None else rays
+        assert rays is not None
+        return rays
+
     try:
         for job in jobs:
-            pending.append(executor.submit(_read, job, orbits))
+            pending.append((job, executor.submit(_read, job, around(job.day_s), job.day_s + (_DAYS_SENT - 1) * DAY_S)))
             if len(pending) >= ahead:
-                yield pending.popleft().result()
+                yield next_result()
         while pending:
-            yield pending.popleft().result()
+            yield next_result()
     finally:
-        for future in pending:
+        for _, future in pending:
             future.cancel()
 
 
-def _read(job: _StationDay, orbits: Orbits) -> Rays:
-    systems = _systems(orbits)
-    pieces = []
-    for source in job.sources:
-        piece = read_observations(source.open(), lambda system, code: system in systems and is_wanted(system, code))
-        pieces.append(replace(piece, station=job.station, offsets={}, scales={}))
+def _orbits_between(orbits: Orbits, start_s: float, end_s: float) -> Orbits:
+    def within(table: np.ndarray, column: str) -> np.ndarray:
+        return table[(table[column] >= start_s) & (table[column] <= end_s)]
+
+    return Orbits(
+        orbits.navigation and Navigation(within(orbits.navigation.records, "toe_s")),
+        orbits.precise and PreciseOrbits(within(orbits.precise.samples, "gps_seconds")),
+    )
+
+
+def _portable(job: _StationDay) -> _StationDay:
+    """Another process has another working directory."""
+    files = (replace(file, source=replace(file.source, path=file.source.path.absolute())) for file in job.files)
+    return replace(job, files=tuple(files))
+
+
+def _read(job: _StationDay, orbits: Orbits, end_s: float) -> Rays | None:
+    """None if the observations run past `end_s`."""
+    systems = _systems(orbits) or set(SYSTEMS)  # with no orbits at all, the message should say just that
+    channels = orbits.navigation.glonass_channels if orbits.navigation else None
+    pieces = [
+        file.read(lambda system, code: system in systems and is_wanted(system, code), channels) for file in job.files
+    ]
     observations = pieces[0] if len(pieces) == 1 else merge_observations(pieces)
-    rays = extract_rays(observations, orbits, job.surveyed_m)
+    if observations.epochs_s.max(initial=0) > end_s:
+        return None
+    # Ranges give a position only in the right week, so a log whose date is borrowed must earn its own.
+    borrowed = any(file.near_s is not None for file in job.files)
+    observations = replace(observations, position_m=None) if borrowed else observations
+    rays = extract_rays(observations, orbits, None if borrowed else job.surveyed_m)
     if len(rays):
         _report(job, len(observations.epochs_s), rays)
     return rays

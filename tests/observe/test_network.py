@@ -16,6 +16,7 @@ from ionocorr.geodesy.timescales import DAY_S, gps_seconds
 from ionocorr.observe.inputs import gather
 from ionocorr.observe.network import read_days
 from ionocorr.progress import report_progress
+from tests.support.command import run
 
 MIDNIGHT_S = gps_seconds(2021, 3, 21)  # a new GPS week too
 
@@ -98,6 +99,17 @@ def test_two_sites_with_one_marker_name_stay_apart(night, seen, folder):
     assert gather(folder).stations == ["SIMA", "SIMA-2"]
 
 
+def test_a_station_name_never_becomes_a_path(seen, folder, tmp_path_factory, monkeypatch):
+    write(folder / "a", replace(seen, station="../../<B>,=X"), 0, 0.5)
+    monkeypatch.chdir(out := tmp_path_factory.mktemp("out"))
+    (out / "one" / "two").mkdir(parents=True)
+    done = run("fit", folder, "-o", "one/two/sets.ioc", "--ionex", "one/two/maps.inx")
+    assert "../../<B>,=X" in done.stderr
+    assert sorted(path.name for path in out.rglob("*")) == ["maps.inx", "one", "sets.ioc", "two"]
+    assert sorted(path.name for path in folder.iterdir()) == ["a", "orbits"]
+    assert not list(out.parent.parent.glob("<B>*"))
+
+
 def test_corrected_and_single_frequency_files_are_named_and_left_out(seen, folder, caplog):
     write(folder / "done", replace(seen, station="DONE"), comment=CORRECTED_MARK)
     write(folder / "single", replace(seen, station="SING", values={"C1C": seen.values["C1C"]}))
@@ -110,7 +122,7 @@ def test_corrected_and_single_frequency_files_are_named_and_left_out(seen, folde
 
 
 def test_bad_input(network, tmp_path, monkeypatch):
-    with pytest.raises(InputError, match="no RINEX observation file"):
+    with pytest.raises(InputError, match="no RINEX observation file or"):
         list(read_days(gather(network.navigation)))
     with pytest.raises(InputError, match="no orbits"):
         list(read_days(gather(network.observations.values())))

@@ -1,0 +1,102 @@
+"""Station-days read on a Dask cluster."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Executor, Future
+from contextlib import contextmanager
+from typing import Any
+
+from ionocorr.errors import InputError
+
+log = logging.getLogger(__name__)
+
+_CONNECT_S = 10
+
+
+@contextmanager
+def dask_executor(address: str) -> Iterator[Executor]:
+    """An executor for `fit` on the scheduler at `address`, such as "tcp://head:8786".
+
+    The scheduler and the workers need this version of ionocorr, and the workers must see the files at the same paths.
+    """
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a Dask cluster needs the dask extra: pip install 'ionocorr[dask]'") from None
+    try:
+        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        if not client.nthreads():
+            log.warning("%s has no workers; waiting for one", address)
+        yield _ClusterExecutor(client, address)
+
+
+class _ClusterExecutor(Executor):
+    """Dask's own executor would leave the workers' warnings in their logs, where the user never looks."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future:
+        remote = self._client.submit(_with_messages, _Call(function, args, kwargs), pure=False)
+        return _Remote(remote, self._address)
+
+
+class _Call:
+    """Opaque to Dask, which would otherwise take the arguments apart in search of futures."""
+
+    def __init__(self, function: Callable[..., Any], args: tuple, kwargs: dict[str, Any]) -> None:
+        self.function, self.args, self.kwargs = function, args, kwargs
+
+
+class _Remote(Future):
+    """Fetched when it is asked for, so that messages come in the order of the jobs and results wait on the workers."""
+
+    def __init__(self, remote: Any, address: str) -> None:
+        super().__init__()
+        self._remote, self._address = remote, address
+
+    def cancel(self) -> bool:
+        self._remote.release()
+        return super().cancel()
+
+    def result(self, timeout: float | None = None) -> Any:
+        from distributed import KilledWorker
+
+        if not self.done():
+            try:
+                value, messages = self._remote.result(timeout)
+            except KilledWorker:
+                raise InputError(f"one station-day has ended several workers of {self._address}") from None
+            except (CancelledError, ConnectionError):
+                raise InputError(f"the Dask scheduler at {self._address} has gone") from None
+            for name, level, text in messages:
+                logging.getLogger(name).log(level, "%s", text)
+            self.set_result(value)
+        return super().result()
+
+
+class _Keeper(logging.Handler):
+    """Keeps what this thread logs; a worker runs other jobs beside it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.messages: list[tuple[str, int, str]] = []
+        self._thread = threading.get_ident()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.thread == self._thread:
+            self.messages.append((record.name, record.levelno, record.getMessage()))
+
+
+def _with_messages(call: _Call) -> tuple[Any, list[tuple[str, int, str]]]:
+    logger, keeper = logging.getLogger("ionocorr"), _Keeper()
+    logger.setLevel(min(logger.getEffectiveLevel(), logging.INFO))
+    logger.addHandler(keeper)
+    try:
+        return call.function(*call.args, **call.kwargs), keeper.messages
+    finally:
+        logger.removeHandler(keeper)
