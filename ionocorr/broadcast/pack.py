@@ -31,10 +31,10 @@ _LEAST_RAYS = 2000
 _FIXED_BYTES = 30  # about what a set spends before its first term
 _SIGMA_RAYS = 128
 _SIGMA_TERMS = 24
-_SIGMA_STEP_CODE = 36  # an eighth, in the natural logarithm
+_SIGMA_STEP_CODE = 32  # a sixteenth, in the natural logarithm
 _SIGMA_RIDGE = 0.2  # on the second term; it rises with each
-_LEAST_SIGMA_BITS = 24  # enough for one term
-_SIGMA_SHARE = 0.02  # of the bits, for further terms
+_LEAST_SIGMA_BITS = 20  # with the share below, enough for one term
+_SIGMA_SHARE = 0.035  # of the bits, for further terms
 _LEAST_SIGMA_M = 0.005
 
 
