@@ -68,7 +68,8 @@ class _Run:
         self._next: int | None = None  # the window after their last
         if self._filtering and self._filtering.recent:
             self._stations |= self._filtering.tracker.stations
-            self._issuer.note_earlier(self._stations.values(), (state.step for state in self._filtering.recent))
+            joined = {self._stations[name]: step for name, step in self._filtering.tracker.joined.items()}
+            self._issuer.note_earlier(joined, (state.step for state in self._filtering.recent))
             self._first = self._next = self._filtering.recent[-1].step + 1
 
     def add_day(self, rays: Rays) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -31,9 +31,10 @@ class Issuer:
         self._packer: tuple[Region, Packer] | None = None
         self._klobuchar_until_s = -math.inf
 
-    def note_earlier(self, stations: Iterable[Station], windows: Iterable[int]) -> None:
-        """What an earlier run had seen."""
-        self._since |= dict.fromkeys(stations, -math.inf)
+    def note_earlier(self, joined: Mapping[Station, int], windows: Iterable[int]) -> None:
+        """What an earlier run had seen: each station's first window, and the last windows with data."""
+        outset = min(joined.values(), default=0)
+        self._since |= {station: -math.inf if window == outset else window for station, window in joined.items()}
         self._busy = sorted({*self._busy, *windows})
 
     def note_only(self, stations: Iterable[Station], end_s: float) -> None:

@@ -40,6 +40,7 @@ def state_bytes(tracker: Tracker, recent: Sequence[State] = ()) -> bytes:
         "background": _kind_of(tracker.background),
         "prior": asdict(tracker.prior),
         "stations": [astuple(station) for station in tracker.stations.values()],
+        "joined": tracker.joined,
         "biases": list(tracker.biases.index),
         "given_pairs": sorted(tracker.biases.given_pairs),
         "weights": vars(tracker.weights),
@@ -103,6 +104,7 @@ def read_state(
     tracker = Tracker(prior, background, given)
     tracker.step, tracker.layers, tracker.weights = content["step"], fields[0], Weights(**content["weights"])
     tracker.stations = {row[0]: Station(*row) for row in content["stations"]}
+    tracker.joined = content["joined"]
     index = {tuple(key): number for number, key in enumerate(content["biases"])}
     tracker.biases = BiasStates(index, set(content["given_pairs"]))
     tracker.kalman = Filter(fields[0].dynamics, content["columns"], content["covariance"])

@@ -40,6 +40,7 @@ class Tracker:
         self.given = given or CodeBiases()
         self.step: int | None = None  # the last one taken; None before any data
         self.stations: dict[str, Station] = {}  # all that have given data
+        self.joined: dict[str, int] = {}  # the step at which each first did
         self.biases, self.weights, self.tally = BiasStates(), Weights(np.ones(len(prior.layers))), Tally()
         self.start: Filter | None = None  # while `history` is kept: the filter before its first step
         self.history: list[Step] | None = None
@@ -66,6 +67,7 @@ class Tracker:
         # With a history to smooth, the layers cannot move once it has begun; hindsight knows all stations anyway.
         present = range(len(rays.stations)) if self.history is not None else np.unique(rays.station[pieces.last])
         self.stations |= {rays.stations[number].name: rays.stations[number] for number in present}
+        self.joined = dict.fromkeys(self.stations, step) | self.joined
         sites_deg = np.array([(station.lat_deg, station.lon_deg) for _, station in sorted(self.stations.items())])
         if self.step is None or step - self.step > _LONGEST_GAP_STEPS:
             self._begin(sites_deg, rays, pieces, step)
