@@ -63,7 +63,8 @@ def ionex_maps(
         np.array(times_s, float),
         shell.lat_deg,
         shell.lon_deg,
-        *grids,
+        grids[0],
+        grids[1],
         height_km=height_km,
         biases=biases or CodeBiases(),
     )

@@ -55,7 +55,9 @@ class _Layout:
             columns += [basis.matrix(sizes[0]), basis.matrix(sizes[1]) * self._phase[:, None]]
         design = np.hstack(columns)
         design *= np.sqrt(users.weights)[:, None]
-        self.quantiser = Quantiser(design.T @ design, np.ravel(self._sizes), shares, [True, False] * len(shells))
+        self.quantiser = Quantiser(
+            design.T @ design, np.ravel(self._sizes).tolist(), shares, [True, False] * len(shells)
+        )
 
     def forecast(self, delay_m: Floats, bits: int) -> Forecast:
         weighted = self._weights * delay_m

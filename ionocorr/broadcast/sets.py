@@ -33,6 +33,9 @@ class DelaySet(Protocol):
     def region(self) -> Region:
         """A box that holds every place where the set applies."""
 
+    def describe(self) -> str:
+        """Where it applies, as a phrase for messages."""
+
     def delay(self, elapsed_s: Floats, lines: Sightlines) -> tuple[Floats, Floats]:
         """Delay and sigma in metres for lines inside `region` and the validity; NaN where it has no answer."""
 
@@ -89,7 +92,7 @@ class Sets:
         delay_m, sigma_m = np.full((2, len(lines)), np.nan)
         with np.errstate(invalid="ignore"):
             usable = np.flatnonzero((np.abs(lines.elevation_deg - 45) <= 45) & (np.abs(lines.azimuth_deg) <= 720))
-            usable = usable[np.argsort(lines.gps_seconds[usable], kind="stable")]
+            usable = usable[np.argsort(lines.gps_seconds[usable])]
             times = lines.gps_seconds[usable]
             for framed in self.of_kind(*_DELAY_DECODERS):
                 start_s = 60 * framed.start_min
@@ -119,8 +122,7 @@ class Sets:
 
     def regions(self) -> list[Region]:
         """Each region in which some set gives delays."""
-        decoded = (self.decoded(framed) for framed in self if framed.kind in _DELAY_DECODERS)
-        return list(dict.fromkeys(one.region for one in decoded if one))
+        return list(dict.fromkeys(one.region for one in self._delay_sets()))
 
     def spans(self, *kinds: int) -> list[tuple[float, float]]:
         """The unbroken stretches of GPS time that sets of these kinds cover; by default, those that give delays."""
@@ -140,10 +142,7 @@ class Sets:
             times = " and ".join(f"{format_time(start)} to {format_time(end)}" for start, end in spans[:_SPANS_SHOWN])
             more = f" and {len(spans) - _SPANS_SHOWN} later spans" if len(spans) > _SPANS_SHOWN else ""
             phrases.append(f"{count} {KIND_NAMES[kind]} set{'s' * (count > 1)} for {times}{more}")
-        phrases += [
-            f"latitude {box.south_deg:g} to {box.north_deg:g}, longitude {box.west_deg:g} to {box.east_deg:g}"
-            for box in self.regions()
-        ]
+        phrases += dict.fromkeys(one.describe() for one in self._delay_sets())
         return "; ".join(phrases) or "no sets"
 
     def decoded(self, framed: FramedSet) -> DelaySet | None:
@@ -155,6 +154,9 @@ class Sets:
                 log.warning("the set for %s cannot be decoded (%s)", format_time(60 * framed.start_min), error)
                 self._decoded[framed.frames] = None
         return self._decoded[framed.frames]
+
+    def _delay_sets(self) -> Iterator[DelaySet]:
+        return filter(None, (self.decoded(framed) for framed in self if framed.kind in _DELAY_DECODERS))
 
 
 def load_sets(path: AnyPath) -> Sets:

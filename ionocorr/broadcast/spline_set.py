@@ -220,6 +220,10 @@ class SplineSet:
     def region(self) -> Region:
         return region_of(*self.box)
 
+    def describe(self) -> str:
+        box = self.region
+        return f"latitude {box.south_deg:g} to {box.north_deg:g}, longitude {box.west_deg:g} to {box.east_deg:g}"
+
     def delay(self, elapsed_s: Floats, lines: Sightlines) -> tuple[Floats, Floats]:
         """Delay and sigma in metres, for lines that start inside the region; `elapsed_s` counts from the start."""
         axes, phase, delay_m = centre_axes(self.box), elapsed_s / (self.validity_s / 2) - 1, np.zeros(len(lines))
