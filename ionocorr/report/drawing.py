@@ -1,0 +1,115 @@
+"""What all the charts share: their look, their colours and their way into a page."""
+
+import io
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import cycle
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, DateFormatter, date2num
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+
+from ionocorr.arrays import Floats
+from ionocorr.correct.scores import OURS
+from ionocorr.geodesy.timescales import DAY_S, GPS_EPOCH
+from ionocorr.report.page import plain
+
+WIDTH_IN = 11.0
+INK, FAINT = "#1d2733", "#d8dee5"
+BLUE, GREY = "#0072b2", "#9aa3ad"
+OTHER_COLOURS = ("#009e73", "#cc79a7", "#d55e00", "#56b4e9")  # with the above, Okabe and Ito's, safe if colour-blind
+_COLOURS = {"none": GREY, "Klobuchar": "#e69f00", OURS: BLUE}
+_COLOURS |= {"before": GREY, "after": BLUE, "fix before": GREY, "fix after": BLUE}  # the tracks of a field test
+_LONGEST_LABEL = 24
+_LOOK: dict[str, Any] = {
+    "font.size": 9.5,
+    "text.color": INK,
+    "text.parse_math": False,  # a dollar sign in a station's name is a dollar sign
+    "svg.fonttype": "none",  # the browser has fonts for every script
+    "svg.hashsalt": "ionocorr",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#8995a1",
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 10.5,
+    "axes.titlelocation": "left",
+    "grid.color": "#e6eaee",
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Draw inside this block, whatever the user's own matplotlib settings."""
+    with matplotlib.style.context(["default", _LOOK]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def new_figure(height_in: float) -> Figure:
+    return Figure((WIDTH_IN, height_in), layout="constrained")
+
+
+def to_svg(figure: Figure) -> bytes:
+    stream = io.BytesIO()
+    figure.savefig(stream, format="svg", dpi=170, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    return stream.getvalue()
+
+
+def label(name: str) -> str:
+    """A user's name for something, short enough for a chart."""
+    name = plain(name).replace("\n", " ")
+    return name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "\u2026"
+
+
+def colours(models: Iterable[str]) -> dict[str, str]:
+    """A model has one colour in every chart."""
+    spare = cycle(OTHER_COLOURS)
+    return {model: _COLOURS.get(model) or next(spare) for model in models}
+
+
+def add_legend(figure: Figure, colour_of: dict[str, str]) -> None:
+    """Above the charts, where it hides nothing."""
+    patches = [Line2D([], [], color=colour, linewidth=6) for colour in colour_of.values()]
+    figure.legend(patches, list(map(label, colour_of)), loc="outside upper left", ncols=6, handlelength=1.2)
+
+
+def on_time_axis(axes: Axes, gps_seconds: Floats) -> Floats:
+    """Make the x axis one of dates, and return the places of these times on it."""
+    locator = AutoDateLocator(minticks=3, maxticks=7)
+    axes.xaxis.set_major_locator(locator)
+    brief = np.ptp(gps_seconds) < 600
+    axes.xaxis.set_major_formatter(
+        DateFormatter("%H:%M:%S") if brief else ConciseDateFormatter(locator, show_offset=False)
+    )
+    axes.set_xlabel("GPS time")
+    places = date2num(GPS_EPOCH) + gps_seconds / DAY_S
+    axes.update_datalim([(places.min() - 5 / DAY_S, 0), (places.max() + 5 / DAY_S, 0)], updatey=False)
+    return places
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """Round numbers on a logarithmic axis that already holds its data, in place of powers of ten."""
+    low, high = axis.get_view_interval()
+    if high < 5 * low:
+        axis.set_major_locator(MaxNLocator(5))
+    elif high < 300 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(NullLocator())
+
+
+def rms_by(group: np.ndarray, values: Floats, count: int) -> Floats:
+    """The RMS of the finite values in each of `count` groups; NaN for an empty one."""
+    known = np.isfinite(values)
+    sizes = np.bincount(group[known], minlength=count)
+    return np.sqrt(np.bincount(group[known], values[known] ** 2, count) / np.where(sizes, sizes, np.nan))

@@ -1,0 +1,70 @@
+"""The report of a validation."""
+
+import numpy as np
+
+from ionocorr.broadcast.fit_result import Fit
+from ionocorr.correct.scores import OURS, Validation
+from ionocorr.report import error_charts, sections
+from ionocorr.report.drawing import house_style, to_svg
+from ionocorr.report.page import Page, cell
+
+
+def validation_report(validation: Validation, fit: Fit | None = None) -> bytes:
+    """One HTML page. Given a `fit` of all the stations, it shows that fit's maps, biases and searches too."""
+    scores = validation.stations
+    times_s = np.concatenate([score.lines.gps_seconds for score in scores])
+    headlines = [("Stations left out in turn", str(len(scores)))] + [
+        (f"Ray error, {model}", f"{error_tecu:.2f} TECU")
+        for model in validation.models
+        if (error_tecu := validation.mean_dstec_tecu(model)) is not None
+    ]
+    page = Page("ionocorr validate", sections.span(times_s.min(), times_s.max()), headlines)
+    with house_style():
+        _rays(page, validation)
+        _positions(page, validation)
+        if fit:
+            sections.fit_maps(page, fit, "This and all below come from a fit of all the stations. ")
+            sections.fourier_curves(page, fit)
+            sections.biases(page, fit)
+            sections.searches(page, fit)
+            sections.details(page, fit)
+    return page.to_bytes()
+
+
+def _rays(page: Page, validation: Validation) -> None:
+    scores, models = validation.stations, validation.models
+    names = [score.station.name for score in scores]
+    page.section("Error beside the rivals", f"{sections.DSTEC} Each station was left out of its fit.")
+    rms = {model: [score.dstec_tecu(model) for score in scores] for model in models}
+    sections.errors_by_station(page, names, rms, "Error (RMS, TECU)")
+    rows = []
+    for score in scores:
+        shares = cell(score.covered, ".1%"), cell(score.within_two_sigma, ".1%")
+        errors_tecu = (cell(score.dstec_tecu(model)) for model in models)
+        rows.append([score.station.name, *errors_tecu, *shares, f"{score.nearest_km:,.0f}"])
+    rows.append(["Mean", *(cell(validation.mean_dstec_tecu(model)) for model in models), "", "", ""])
+    page.table(["Station", *models, "Rays covered", "Within two sigma", "Nearest station (km)"], rows)
+    if beyond := [score.station.name for score in scores if not score.covered]:
+        page.paragraph(f"Not in the means, since the other stations' sets do not reach them: {', '.join(beyond)}.")
+    if reached := [score for score in scores if score.covered]:
+        station = np.repeat(np.arange(len(reached)), [len(score.lines) for score in reached])
+        elevation_deg = np.concatenate([score.lines.elevation_deg for score in reached])
+        errors = {model: np.concatenate([score.dstec_errors_tecu[model] for score in reached]) for model in models}
+        figure = error_charts.residuals([s.station.name for s in reached], station, elevation_deg, errors, OURS)
+        page.section("Residuals", "The same errors, by station and by elevation.")
+        page.picture(to_svg(figure), "Residuals by station and elevation")
+
+
+def _positions(page: Page, validation: Validation) -> None:
+    page.section("Positions before and after")
+    if not (scores := [score for score in validation.stations if score.positions]):
+        page.paragraph("These need the stations' precise coordinates: add a SINEX or CSV file to the inputs.")
+        return
+    page.paragraph("Single-frequency positions of the stations left out, less their surveyed positions.")
+    rms = {model: [score.position_m(model) for score in scores] for model in validation.position_models}
+    sections.errors_by_station(page, [score.station.name for score in scores], rms, "Error (3-D RMS, m)")
+    ranked = sorted((s for s in scores if s.position_m(OURS) is not None), key=lambda s: s.position_m(OURS) or 0)
+    picks = {len(ranked) // 2: "the middle result", 0: "the best result", len(ranked) - 1: "the worst result"}
+    for place, which in sorted(picks.items()) if ranked else ():
+        page.paragraph(ranked[place].station.name + (f", {which}:" if len(ranked) > 1 else ":"))
+        sections.positions(page, ranked[place].positions)
