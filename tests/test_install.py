@@ -55,4 +55,4 @@ def test_an_installed_copy_runs_the_demo(source, tmp_path, program):
     where = "import firmware_host, ionocorr; print(firmware_host.__file__); print(ionocorr.__file__)"
     files = call(scripts / "python", "-c", where, cwd=tmp_path).splitlines()
     assert [Path(file).is_relative_to(home) for file in files] == [True, True]
-    assert call(scripts / "ionocorr", "demo", "--hours", "1", cwd=tmp_path).splitlines()[-1].startswith("ionocorr ")
+    assert call(scripts / "ionocorr", "demo", "--hours", "1", cwd=tmp_path).splitlines()[-2].startswith("ionocorr ")

@@ -9,11 +9,14 @@ import numpy as np
 from ionocorr.arrays import Floats
 from ionocorr.broadcast.fit import fit
 from ionocorr.broadcast.sets import Sets, load_sets
+from ionocorr.correct.field import FieldOptions
 from ionocorr.correct.files import correct_file
 from ionocorr.correct.positions import PositionOptions, position
 from ionocorr.geodesy.signals import L1_M_PER_TECU
 from ionocorr.geodesy.timescales import gps_seconds
 from ionocorr.simulate.scenario import USER, Scenario
+from ionocorr.simulate.serial_line import field_test_over_serial
+from ionocorr.simulate.ubx_stream import ubx_stream
 
 log = logging.getLogger(__name__)
 
@@ -27,11 +30,13 @@ class Outcome:
     bits_per_s: float
     ray_m: dict[str, float]
     position_m: dict[str, float]
+    serial_m: float  # of positions from the ranges that the device's code corrected
 
     def table(self) -> str:
         rows = [f"{name:<12}{self.ray_m[name]:>14.2f}{self.position_m[name]:>21.2f}" for name in self.ray_m]
+        serial = f"{'  by serial link':<26}{self.serial_m:>21.2f}"
         title = f"SIMULATED data, {self.bits_per_s:.1f} bit/s of sets. RMS errors at a receiver that the fit never saw:"
-        return "\n".join([title, "", "correction   ray error (m)   position error (m)", *rows])
+        return "\n".join([title, "", "correction   ray error (m)   position error (m)", *rows, serial])
 
 
 def demo_scenario(hours: int, storm: bool) -> Scenario:
@@ -40,26 +45,31 @@ def demo_scenario(hours: int, storm: bool) -> Scenario:
 
 
 def run_demo(scenario: Scenario, folder: Path) -> Outcome:
-    """Simulate, fit, correct and position, leaving every file in `folder`."""
-    log.info("1/4 Simulating %d stations and one user for %g h", len(scenario.stations), scenario.hours)
+    """Simulate, fit, correct, position and run a field test, leaving every file in `folder`."""
+    log.info("1/5 Simulating %d stations and one user for %g h", len(scenario.stations), scenario.hours)
     files = scenario.write(folder / "network")
     raw, corrected, sets_path = folder / "user.rnx", folder / "corrected.rnx", folder / "sets.ioc"
     scenario.write_station(USER, raw)
-    log.info("2/4 ionocorr fit network -o sets.ioc")
+    log.info("2/5 ionocorr fit network -o sets.ioc")
     fit([*files.observations.values(), files.navigation, files.coordinates]).sets.save(sets_path)
-    log.info("3/4 ionocorr correct sets.ioc user.rnx --nav network/%s -o corrected.rnx", files.navigation.name)
+    log.info("3/5 ionocorr correct sets.ioc user.rnx --nav network/%s -o corrected.rnx", files.navigation.name)
     correct_file(sets_path, raw, corrected, files.navigation)
-    log.info("4/4 ionocorr position, before and after")
+    log.info("4/5 ionocorr position, before and after")
     fixes = {
         "none": position(raw, nav=files.navigation, options=PositionOptions(ionosphere="none")),
         "Klobuchar": position(raw, nav=files.navigation, options=PositionOptions(ionosphere="klobuchar")),
         "ionocorr": position(corrected, nav=files.navigation),
     }
     errors_m = {name: np.linalg.norm(f.position_m - scenario.position_m(USER), axis=1) for name, f in fixes.items()}
+    log.info("5/5 ionocorr field: the sets and a u-blox stream, through a serial port to the device's code")
+    (stream := folder / "serial.bin").write_bytes(sets_path.read_bytes() + ubx_stream(scenario, USER))
+    truth = USER.lat_deg, USER.lon_deg, USER.height_m
+    summary = field_test_over_serial(stream, FieldOptions(truth=truth, nav=[files.navigation]))
     return Outcome(
         bits_per_s=8 * sets_path.stat().st_size / (3600 * scenario.hours),
         ray_m=_ray_errors_m(scenario, load_sets(sets_path)),
         position_m={name: _rms(values) for name, values in errors_m.items()},
+        serial_m=summary.tracks["after"].rms_m[2],
     )
 
 

@@ -1,17 +1,28 @@
 """`ionocorr demo`."""
 
+import pytest
+
 from tests.support.command import run
 
 
 def test_the_demo_says_that_it_is_simulated_and_ends_with_the_gain(tmp_path):
-    result = run("demo", "--hours", 3, "-o", tmp_path / "kept")
+    result = run("demo", "--hours", 2, "-o", tmp_path / "kept")
     assert "simulated" in result.stderr.splitlines()[0]
     assert result.stdout.startswith("SIMULATED")
-    rows = {name: (float(ray), float(place)) for name, ray, place in map(str.split, result.stdout.splitlines()[-3:])}
+    rows = {name: (float(ray), float(place)) for name, ray, place in map(str.split, result.stdout.splitlines()[-4:-1])}
+    assert float(result.stdout.split("by serial link")[1]) == pytest.approx(rows["ionocorr"][1], rel=0.2)
+    assert "warning" not in result.stderr
     assert list(rows) == ["none", "Klobuchar", "ionocorr"]
     assert rows["ionocorr"][0] < 0.3 * rows["Klobuchar"][0] < 0.3 * rows["none"][0]
     assert rows["ionocorr"][1] < rows["Klobuchar"][1] < rows["none"][1]
     assert {"network", "sets.ioc", "user.rnx", "corrected.rnx"} <= {path.name for path in (tmp_path / "kept").iterdir()}
+
+
+def test_the_demo_needs_no_pseudo_terminals(monkeypatch):
+    monkeypatch.delattr("os.openpty", raising=False)
+    result = run("demo", "--hours", 1, "--storm")
+    assert "a file stands in" in result.stderr
+    assert float(result.stdout.split("by serial link")[1]) < 2
 
 
 def test_the_demo_overwrites_nothing(tmp_path):
