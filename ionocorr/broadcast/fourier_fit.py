@@ -153,7 +153,7 @@ def _header(first_s: float, last_s: float, hours_seen: int, options: FitOptions)
     start_s = max(start_s, data_end_s - _MOST_DAYS * DAY_S)
     if hours_seen < _LEAST_HOURS:
         log.warning(
-            "the data cover %d hours of the day, so the set ends with them; it needs %d to last",
+            "the data cover %d of the 24 solar hours, so the set ends with them; it needs %d to last",
             hours_seen,
             _LEAST_HOURS,
         )

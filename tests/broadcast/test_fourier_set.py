@@ -26,7 +26,9 @@ def fullest(centre_deg=(51, 4), scale=1.0):
     """With as many harmonics as a fit ever takes, and no term zero."""
     random = np.random.default_rng(1)
     position = Harmonics(START_S, 85_260, scale * random.uniform(-4, 4, (7, 3)), scale * np.array([0.3, 0.5, 0.9]))
-    vertical = Harmonics(START_S, DAY_S, scale * np.r_[4, random.uniform(-0.5, 0.5, 6)][:, None], np.array([0.4]))
+    vertical = Harmonics(
+        START_S, DAY_S, scale * np.r_[4, random.uniform(-0.5, 0.5, 6)][:, None], scale * np.array([0.4])
+    )
     return FourierSet(centre_deg, 1500, "klobuchar", position, vertical, -25 / 1024)
 
 
