@@ -2,14 +2,20 @@
 
 import re
 from collections import Counter
+from contextlib import suppress
 from typing import Any
 
+from pynmeagps import calc_checksum
+from pyubx2 import UBXReader, UBXTypeError
+
+from firmware_host.splitter import UBX, Splitter
 from ionocorr.formats.container import Document
+from ionocorr.formats.detect import Kind
 from ionocorr.formats.gpx_points import read_gpx
-from ionocorr.formats.logs import rtcm2
+from ionocorr.formats.logs import rtcm2, ubx
 from ionocorr.formats.logs.decoder import LogDecoder, station_name
 from ionocorr.formats.logs.nmea import sentence_time
-from ionocorr.geodesy.timescales import DAY_S, nearest_repeat, utc_to_gps
+from ionocorr.geodesy.timescales import DAY_S, WEEK_S, gps_seconds, nearest_repeat, utc_to_gps
 from ionocorr.report.description import epoch_facts, observation_facts, span
 
 _SENTENCE = re.compile(rb"\$[A-Z]{5},[ -#%-~]*")
@@ -18,7 +24,7 @@ _SSR_IONOSPHERE = ("1264", "4076_201")
 
 
 def log_facts(document: Document) -> dict[str, Any]:
-    """`epochs` are those of raw measurements where there are any, and else those of NMEA sentences."""
+    """`epochs` are those of raw measurements where there are any, and else those of the receiver's solutions."""
     decoder = LogDecoder(station_name(document.name))
     decoder.feed(document.data)
     undated = not decoder.clock.has_week
@@ -30,6 +36,7 @@ def log_facts(document: Document) -> dict[str, Any]:
         del facts["corrected"]
     else:
         facts = _sentence_facts(document.data)
+        facts = _solution_facts(document.data) if not facts["epochs"] and document.kind is Kind.UBX else facts
     ssr = {name: count for name, count in messages.items() if _SSR.fullmatch(name)}
     return {
         **facts,
@@ -57,10 +64,23 @@ def _sentence_facts(data: bytes) -> dict[str, Any]:
     return epoch_facts(epochs_s) | (span([]) if dated_s is None else {})
 
 
+def _solution_facts(data: bytes) -> dict[str, Any]:
+    """The epochs of a u-blox receiver's own solutions."""
+    epochs_s = []
+    for protocol, frame in Splitter().feed(data):
+        if protocol == UBX and (name := ubx.message_name(frame)) in ("NAV-PVT", "NAV-TIMEGPS"):
+            with suppress(ValueError, AttributeError, UBXTypeError):  # a poll, or an impossible date
+                solution = UBXReader.parse(frame)
+                if name == "NAV-TIMEGPS" and solution.weekValid:
+                    epochs_s.append(solution.week * WEEK_S + solution.iTOW / 1000)
+                elif name == "NAV-PVT" and solution.validDate:
+                    noon_s = gps_seconds(solution.year, solution.month, solution.day, 12)
+                    epochs_s.append(nearest_repeat(solution.iTOW / 1000, WEEK_S, noon_s))
+    return epoch_facts(epochs_s)
+
+
 def _sound(sentence: bytes) -> bool:
     """Its checksum is right, or it has none."""
-    from pynmeagps import calc_checksum
-
     text, star, checksum = sentence[1:].decode().partition("*")
     return not star or calc_checksum(text) == checksum[:2].upper()
 

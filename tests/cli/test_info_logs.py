@@ -7,7 +7,7 @@ from collections import Counter
 
 import pytest
 from pynmeagps import NMEAReader
-from pyubx2 import UBXReader
+from pyubx2 import GET, UBXMessage, UBXReader
 
 import ionocorr
 from ionocorr.formats.container import list_sources
@@ -76,6 +76,14 @@ def test_rtcm_2_beside_gpsd_and_rtklib(data, program, tmp_path):
     command = [program("convbin"), "-r", "rtcm2", "-tr", "2009/12/18", "23:00:00", "-v", "3.04", "-o", "obs", path]
     subprocess.run(command, cwd=tmp_path, capture_output=True, check=True)
     assert facts(path)["epochs"] == (tmp_path / "obs").read_text().count("\n>") > 100
+
+
+def test_a_u_blox_log_with_no_raw_data_has_the_epochs_of_its_solutions(data, tmp_path):
+    ours = facts(data / "receivers/f9p-gpsd/ublox-x20p.log")
+    assert ours["epochs"] == ours["messages"]["NAV-TIMEGPS"] > 0
+    solution = UBXMessage("NAV", "NAV-PVT", GET, iTOW=5000, year=2021, month=3, day=20, validDate=1)  # in UTC, Saturday
+    (tmp_path / "log").write_bytes(solution.serialize())
+    assert facts(tmp_path / "log")["start"] == "2021-03-21T00:00:05"
 
 
 def test_a_track(data):

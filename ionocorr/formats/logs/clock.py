@@ -4,6 +4,7 @@ Times are first laid on a line whose week is arbitrary. Dates and ephemerides th
 that what came before the first of them is dated too, and one stale ephemeris does no harm.
 """
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -123,8 +124,10 @@ class LogClock:
         if self.near_s is not None:
             return nearest_repeat(seconds, ROLLOVER_S, self.near_s)
         leap_s, near_s = self.leap_s, self._full_date_s or _MID_ERA_S
+        earliest_s = max(ROLLOVER_S, (self._full_date_s or 0) - ROLLOVER_S / 2)  # 1999; and a date is never too late
+        first_era = math.ceil((earliest_s - seconds) / ROLLOVER_S)
         return min(
-            (seconds % ROLLOVER_S + era * ROLLOVER_S for era in (1, 2, 3)),  # these protocols are younger than 1999
+            (seconds + era * ROLLOVER_S for era in range(first_era, first_era + 3)),
             key=lambda time_s: (leap_s is not None and abs(leap_seconds(time_s) - leap_s) > 1, abs(time_s - near_s)),
         )
 

@@ -143,6 +143,11 @@ def test_a_date_1024_weeks_early_is_put_right():
     assert decode(rawx(NOON_S - ROLLOVER_S, (0, 7, 0, 3)))[0].epochs_s == [NOON_S]
 
 
+def test_lost_messages_that_mimic_old_leap_seconds_do_not_overrule_a_date():
+    got, _ = decode(date(NOON_S, 255), epoch(NOON_S, more=True), epoch(NOON_S + 5, system="R"))
+    assert got.epochs_s[0] == NOON_S
+
+
 def test_a_gap_of_weeks_is_dated_anew():
     later_s = NOON_S + 2 * WEEK_S + DAY_S
     assert decode(date(NOON_S), epoch(NOON_S), epoch(later_s), date(later_s))[0].epochs_s.tolist() == [NOON_S, later_s]
