@@ -30,7 +30,7 @@ def split_log(data: bytes, name: str) -> list[tuple[str, bytes]]:
         pieces += splitter.feed(data[start : start + _CHUNK_BYTES])
     pieces += splitter.flush()
     if splitter.damaged:
-        log.warning("%s: %d frames have a bad checksum, and pass as they are", name, splitter.damaged)
+        log.warning("%s: frames with a bad checksum pass as they are: %d", name, splitter.damaged)
     return pieces
 
 

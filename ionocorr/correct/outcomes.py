@@ -6,7 +6,7 @@ from firmware_host import epoch
 
 # Why a message passed unchanged, and what the user can do about it.
 UNCHANGED = {
-    epoch.NO_SET: "no set covers their time and place",
+    epoch.NO_SET: "no set covers the time and place",
     epoch.NO_TIME: "the stream gives no date or week (give --date)",
     epoch.NO_PLACE: "the stream gives no position, and none can be solved for (give --position)",
     epoch.NO_DIRECTIONS: (
@@ -18,10 +18,10 @@ UNCHANGED = {
         "--receiver-model klobuchar (most handhelds and phones) or none"
     ),
     epoch.NO_KLOBUCHAR: "the sets do not carry the Klobuchar terms that the receiver applied",
-    epoch.WRONG_MODEL: "the Fourier set was fitted for the other --receiver-model, and would make them worse",
-    epoch.LEFT_ALONE: "they are SBAS, DGPS, RTK or dead-reckoned fixes",
+    epoch.WRONG_MODEL: "the Fourier set was fitted for the other --receiver-model, and would do harm",
+    epoch.LEFT_ALONE: "SBAS, DGPS, RTK and dead-reckoned fixes are left alone",
     epoch.UNSUPPORTED: "only RXM-RAWX and MSM4 to MSM7 are corrected, and no fix within 11 km of a pole",
-    epoch.MALFORMED: "their content is malformed",
+    epoch.MALFORMED: "the content is malformed",
     epoch.NO_MEMORY: "memory ran out",
 }
 # What became of single satellites within corrected messages.
@@ -35,5 +35,9 @@ SATELLITES = {
 
 def notices(counts: Mapping[str, int]) -> list[str]:
     """One phrase for each thing that was not simply corrected."""
-    unchanged = [f"{counts[key]} messages are unchanged: {text}" for key, text in UNCHANGED.items() if key in counts]
-    return unchanged + [f"{counts[key]} {text}" for key, text in SATELLITES.items() if key in counts]
+    phrases = [
+        f"{counts[key]} {'message is' if counts[key] == 1 else 'messages are'} unchanged: {reason}"
+        for key, reason in UNCHANGED.items()
+        if key in counts
+    ]
+    return phrases + [f"{counts[key]} {text}" for key, text in SATELLITES.items() if key in counts]

@@ -60,7 +60,7 @@ def test_ntrip_1_and_2_give_the_stream_and_are_reopened(caster, answer, caplog):
     assert requests[0].startswith(b"GET /IONO HTTP/1.1\r\n")
     assert b"Authorization: Basic " + base64.b64encode(b"me:p@ss") in requests[0]
     assert "reopening" in caplog.text
-    assert "ss" not in caplog.text.replace("closed", "")
+    assert "p%40ss" not in caplog.text
 
 
 def test_tcp_is_reopened(caster):

@@ -133,11 +133,11 @@ def test_what_cannot_be_corrected_is_said(correct):
     assert "The sets cover" in correct(handheld(START_S + 86_400), frames, *model, status=1)[1]
     assert "no valid fix" in correct(satellite_sentences() * 3, frames, *model, status=1)[1]
     assert "4 messages are unchanged: no set" in correct(handheld(START_S + 2698), frames, *model)[1]
-    assert "1 frames have a bad checksum" in correct(handheld().replace(b"4736", b"4737", 1), frames, *model)[1]
+    assert "bad checksum pass as they are: 1" in correct(handheld().replace(b"4736", b"4737", 1), frames, *model)[1]
     differential = handheld(quality=2, mode="D")
     corrected, messages = correct(differential, frames, *model)
     assert corrected == differential
-    assert "12 messages are unchanged: they are SBAS, DGPS" in messages
+    assert "12 messages are unchanged: SBAS, DGPS" in messages
 
 
 def test_sets_may_be_mixed_into_the_log(correct):
