@@ -1,8 +1,7 @@
-"""The package as a board gets it: installed by mpremote, and run by real MicroPython in a process of its own."""
+"""The package as a board gets it: run by real MicroPython in a process of its own."""
 
 import os
 import subprocess
-import sys
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
@@ -19,7 +18,7 @@ from ionocorr.simulate.scenario import USER
 from ionocorr.simulate.ubx_stream import ubx_stream
 from tests.support import streams
 from tests.support.board import PACKAGE, compile_package, correct_on_device, micropython_command, packaged_modules
-from tests.support.ptys import PATIENCE_S, Cable, wait_until
+from tests.support.ptys import Cable, wait_until
 from tests.support.rtcm_stream import station_stream
 from tests.support.streams import bridged, handheld, sets_around
 from tests.support.true_sets import AROUND_USER
@@ -140,22 +139,6 @@ def test_a_protocol_whose_module_is_not_installed_passes_through(program, librar
 
 def test_the_package_lists_every_module_of_the_device():
     assert packaged_modules() == sorted({path.stem for path in PACKAGE.glob("*.py")} - {"__main__", "main"})
-
-
-def test_mpremote_installs_the_package_from_a_local_path(program, tmp_path):
-    with ExitStack() as stack:
-        cables = []
-        cables += [stack.enter_context(Cable(lambda data, to=to: cables[to].send(data))) for to in (1, 0)]
-        command = micropython_command(program("micropython"), tmp_path / "lib", 1024)
-        command["env"]["HOME"] = str(tmp_path)
-        repl = stack.enter_context(subprocess.Popen(**command, cwd=tmp_path, stdin=cables[0], stdout=cables[0]))
-        stack.callback(repl.kill)
-        words = "connect", cables[1].path, "resume", "mip", "--target", "lib", "install", PACKAGE / "package.json"
-        subprocess.run(
-            [sys.executable, "-m", "mpremote", *words], check=True, timeout=2 * PATIENCE_S, capture_output=True
-        )
-    installed = {path.stem: path.read_bytes() for path in (tmp_path / "lib/firmware_host").iterdir()}
-    assert installed == {name: (PACKAGE / f"{name}.py").read_bytes() for name in packaged_modules()}
 
 
 def test_a_store_outlives_damage_and_a_full_disk_and_spares_the_flash(tmp_path):

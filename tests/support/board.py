@@ -3,10 +3,12 @@
 import json
 import os
 import subprocess
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import firmware_host
 from tests.support.decoder import compile_modules
+from tests.support.ptys import Cable
 
 PACKAGE = Path(firmware_host.__file__).parent
 
@@ -24,6 +26,20 @@ def micropython_command(micropython, library, heap_kb, *words):
     """Arguments for `subprocess`. It can import only what is in `library` or built in."""
     command = [str(word) for word in (micropython, "-X", f"heapsize={heap_kb}K", *words)]
     return {"args": command, "env": {**os.environ, "MICROPYPATH": str(library)}}
+
+
+@contextmanager
+def repl_port(micropython, flash):
+    """The path of a serial port with MicroPython's prompt at its other end. The folder `flash` is its file system."""
+    (flash / "lib").mkdir(parents=True)
+    with ExitStack() as stack:
+        cables = []
+        cables += [stack.enter_context(Cable(lambda data, to=to: cables[to].send(data))) for to in (1, 0)]
+        command = micropython_command(micropython, flash / "lib", 1024)
+        command["env"]["HOME"] = str(flash)
+        repl = stack.enter_context(subprocess.Popen(**command, cwd=flash, stdin=cables[0], stdout=cables[0]))
+        stack.callback(repl.kill)
+        yield cables[1].path
 
 
 def correct_on_device(micropython, library, heap_kb, frames, stream, folder):
