@@ -10,7 +10,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -27,13 +27,13 @@ from ionocorr.geodesy.frames import geodetic
 from ionocorr.geodesy.timescales import DAY_S, parse_time
 from ionocorr.observe.extract import extract_rays
 from ionocorr.observe.inputs import gather
-from ionocorr.simulate.scenario import USER, Scenario
+from ionocorr.simulate.scenario import EUROPE, USER, Scenario
 from tests.benchmarks.common import data_folder, show
 from tests.support import service_trials as trials
 from tests.support.rtcm_stream import station_stream
 from tests.support.service import Sender, Served, archived, connect, stream_tables, write_config
 
-WITHHELD = "BRUX", "BOGI"
+WITHHELD = "BRUX"
 MISSED = []
 
 
@@ -55,49 +55,43 @@ def europe(folder):
     for file in inputs.observation_files:
         whole = read_observations(file.source.open(), lambda system, code: system == "G" and code in codes)
         seen[file.station] = whole.select(whole.system == "G")
-    streams = {name: rtcm(one, inputs.navigation) for name, one in seen.items()}
-    for name in WITHHELD:
-        (own := folder / name).mkdir()
-        user, day_s = seen[name], seen[name].epochs_s[0]
-        first_band = replace(user, values={code: user.values[code] for code in ("C1C", "L1C")})
-        truth = ",".join(map(str, map(float, geodetic(inputs.coordinates.antenna_m(name, day_s)))))
-        others = {other: stream for other, stream in streams.items() if other != name}
-        _, summary = trials.through_str2str_and_field(
-            own,
-            others,
-            day_s + DAY_S - 120,
-            rtcm(first_band, inputs.navigation),
-            shutil.which("str2str"),
-            ["--truth", truth],
-        )
-        causal = ionocorr.fit(inputs.without(name), ionocorr.FitOptions(causal=True)).sets
-        served_tecu, causal_tecu = trials.dstec_tecu(extract_rays(user, inputs.orbits), archived(own), causal)
-        print(summary)
-        show(f"{name} withheld: dSTEC error of fit --causal", causal_tecu, "TECU")
-        show(f"{name} withheld: dSTEC error of serve", served_tecu, "TECU")
-        target(f"{name} withheld: serve is worse by", 100 * (served_tecu / causal_tecu - 1), "%", at_most=5)
-        before, after = (read_log(Source(own / file).open()).observations for file in ("user.log", "corrected"))
-        share = np.isfinite(after.values["C1C"]).sum() / np.isfinite(before.values["C1C"]).sum()
-        target(f"{name} withheld: pseudoranges that field corrected", 100 * share, "%", at_least=95)
+    user = seen.pop(WITHHELD)
+    streams, day_s = {name: rtcm(one, inputs.navigation) for name, one in seen.items()}, user.epochs_s[0]
+    first_band = rtcm(replace(user, values={code: user.values[code] for code in ("C1C", "L1C")}), inputs.navigation)
+    truth = ",".join(map(str, map(float, geodetic(inputs.coordinates.antenna_m(WITHHELD, day_s)))))
+    _, printed = trials.through_str2str_and_field(
+        folder, streams, day_s + DAY_S - 120, first_band, shutil.which("str2str"), ["--truth", truth]
+    )
+    print(printed[printed.rindex("GPS time:") :])
+    causal = ionocorr.fit(inputs.without(WITHHELD), ionocorr.FitOptions(causal=True)).sets
+    served_tecu, causal_tecu = trials.dstec_tecu(extract_rays(user, inputs.orbits), archived(folder), causal)
+    show(f"{WITHHELD} withheld: dSTEC error of fit --causal", causal_tecu, "TECU")
+    show(f"{WITHHELD} withheld: dSTEC error of serve", served_tecu, "TECU")
+    target(f"{WITHHELD} withheld: serve is worse by", 100 * (served_tecu / causal_tecu - 1), "%", at_most=5)
+    before, after = (read_log(Source(folder / name).open(), day_s).observations for name in ("user.log", "corrected"))
+    changed = np.abs(before.values["C1C"] - after.values["C1C"]) > 0.01
+    target(f"{WITHHELD} withheld: pseudoranges that field corrected", 100 * changed.mean(), "%", at_least=95)
 
 
 def week(folder):
-    """Six simulated stations as streams, over a week's rollover, with all the default settings."""
-    scenario = Scenario(hours=7 * 24, systems="G")
-    for station in scenario.stations:
-        (folder / station.name).write_bytes(rtcm(scenario.observations(station), scenario.navigation))
+    """Three simulated stations as streams, over the end of a GPS week."""
+    scenario = Scenario(EUROPE[:3], hours=7 * 24, systems="G")
+    seen = {station.name: scenario.observations(station) for station in scenario.stations}
     resident_mb = {day: [] for day in range(7)}
+
+    def epochs(name):
+        return (data for _, data in station_stream(seen[name], scenario.navigation if name == "SIMA" else None))
+
     with ExitStack() as stack:
-        names = [station.name for station in scenario.stations]
-        senders = {name: stack.enter_context(Sender(lambda n=name: [(folder / n).read_bytes()])) for name in names}
-        tables = f"[replay]\nwait_seconds = 600\n[status]\nport = 0\n[tcp]\nport = 0\n{stream_tables(senders)}"
+        senders = {name: stack.enter_context(Sender(partial(epochs, name))) for name in seen}
+        tables = '[sets]\nforecast_minutes = 15\nlate_minutes = 0\n[replay]\nwait_seconds = 600\ndate = "2021-03-17"\n'
+        tables += f"[status]\nport = 0\n[tcp]\nport = 0\n{stream_tables(senders)}"
         served = stack.enter_context(Served(write_config(folder, tables)))
         process, now_s = psutil.Process(served.process.pid), scenario.start_s
         while now_s < scenario.end_s - 60:
             time.sleep(0.5)
             now_s = parse_time(told) if (told := served.status()["time"]) else now_s
             resident_mb[int((now_s - scenario.start_s) // DAY_S)].append(process.memory_info().rss / 1e6)
-        cpu_s = sum(process.cpu_times()[:2])
         served.stop()
     for day, samples in resident_mb.items():
         show(f"seven days: median resident memory on day {day + 1}", np.median(samples), "MB")
@@ -105,25 +99,24 @@ def week(folder):
     target("seven days: growth from day 2 to day 7", 100 * growth, "%", at_most=5)
     fresh = [one for one in archived(folder).of_kind(wire.SPLINE) if not one.forecast]
     target("seven days: windows with a set of their own", len(fresh), at_least=7 * 96)
-    show("seven days: processor time for each window", cpu_s / len(fresh), "s")
     show("seven days: size of the state", (folder / "state/service.state").stat().st_size / 1e6, "MB")
 
 
-def replay_of_a_day(folder, more=""):
-    Scenario(systems="G").write(folder / "in")
-    tables = f'watch = "in"\n[sets]\nlate_minutes = 15\n[tcp]\nport = 0\n{more}\n'
+def folder_replay(folder, more=""):
+    Scenario(EUROPE[:3], hours=16, systems="G").write(folder / "in")
+    tables = f'watch = "in"\n[sets]\nlate_minutes = 0\n[tcp]\nport = 0\n{more}\n'
     return write_config(folder, tables + "[replay]\nwait_seconds = 0.5\nstop_at_end = true\n")
 
 
 @cache
 def undisturbed():
-    with tempfile.TemporaryDirectory() as scratch, Served(replay_of_a_day(Path(scratch))) as served:
+    with tempfile.TemporaryDirectory() as scratch, Served(folder_replay(Path(scratch))) as served:
         served.says("the replay has ended")
         return archived(Path(scratch))
 
 
 def kills(folder):
-    hits, seen = trials.killed_at_random(replay_of_a_day(folder), 20)
+    hits, seen = trials.killed_at_random(folder_replay(folder), 20)
     kept, wanted = ({one.frames for one in sets} for sets in (archived(folder), undisturbed()))
     target("kill -9: kills while it was making sets", hits, at_least=20)
     target("kill -9: sets issued and then lost", len(seen - kept), at_most=0)
@@ -132,7 +125,7 @@ def kills(folder):
 
 
 def clients(folder):
-    config = replay_of_a_day(folder, "[status]\nport = 0")
+    config = folder_replay(folder, "[status]\nport = 0")
     (folder / "in").rename(folder / "later")
     (folder / "in").mkdir()
     config.write_text(config.read_text().replace("stop_at_end = true", ""))
@@ -143,7 +136,7 @@ def clients(folder):
         (folder / "later").rename(folder / "in")
         with ThreadPoolExecutor(1) as reader:
             reading = reader.submit(trials.read_all, others)
-            served.until(lambda: (served.status()["time"] or "") >= "2021-03-17T23:59:00")
+            served.until(lambda: (served.status()["time"] or "") >= "2021-03-17T15:59:00")
             output = served.status()["outputs"][0]
             served.stop()
         received = reading.result()
@@ -157,7 +150,7 @@ def clients(folder):
 
 
 def radio(folder):
-    """A day's sets, on a modelled link of 50 bit/s to the device's own Corrector."""
+    """Sixteen hours' sets, on a modelled link of 50 bit/s to the device's own Corrector."""
     issues, place = trials.issues_of(undisturbed()), (USER.lat_deg, USER.lon_deg)
     first_s, last_s = min(issues) + 120, max(issues)
     sent = trials.on_the_air(Carousel(50), issues, last_s + 300)

@@ -49,9 +49,9 @@ class DataClock:
         with self._lock:
             self._fronts_s[station] = max(front_s, self._fronts_s.get(station, front_s))
 
-    def hold(self) -> None:
-        """Files are arriving, and more may follow."""
-        self._held_at = time.monotonic()
+    def hear_folders(self, arriving: bool) -> None:
+        """The clock stands while files are arriving, and for a while after, since more may follow."""
+        self._held_at = math.inf if arriving else min(self._held_at, time.monotonic())
 
     def reading(self) -> tuple[float, bool]:
         """The time that the data have reached, and whether any are still expected."""

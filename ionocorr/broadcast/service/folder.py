@@ -68,9 +68,9 @@ class Folders:
             if not seen.opened and (urgent or (still and started >= seen.ripe_at)):
                 seen.opened = True
                 self._open(path)
-        if self._clock and not all(seen.opened for seen in self._seen.values()):
-            self._clock.hold()
-            self._look_at = started
+        if self._clock:
+            self._clock.hear_folders(arriving := not all(seen.opened for seen in self._seen.values()))
+            self._look_at = started if arriving else self._look_at
 
     def forget(self) -> None:
         """Have every file read anew."""

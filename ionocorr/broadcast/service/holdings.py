@@ -89,10 +89,8 @@ class Holdings:
             return next((one.position_m for one in self._pieces.get(station, ()) if one.position_m is not None), None)
 
     def accounts(self) -> dict[str, tuple[float | None, dict[str, int]]]:
-        """For each station ever heard, its newest epoch and what was refused."""
-        with self._lock:
-            names = sorted(self.refused.keys() | self.newest_s.keys())
-            return {name: (self.newest_s.get(name), dict(self.refused.get(name, {}))) for name in names}
+        """For each station ever heard, its newest epoch and what was refused. It never waits for the lock."""
+        return {name: (self.newest_s.get(name), dict(counts)) for name, counts in self.refused.copy().items()}
 
     def forget_before(self, oldest_s: float) -> None:
         with self._lock:

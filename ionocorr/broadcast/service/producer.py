@@ -44,6 +44,10 @@ class Producer:
     def is_due(self, now_s: float) -> bool:
         return not self._done.issuperset(self._windows(now_s))
 
+    def oldest_s(self, now_s: float) -> float:
+        """The earliest epoch that can still be of use."""
+        return max(self.estimator.needs_from_s, now_s - self.reach_s)
+
     @property
     def is_silent(self) -> bool:
         """The data are too old for any set, or there are none."""
@@ -56,10 +60,10 @@ class Producer:
     def tick(self, now_s: float) -> None:
         windows = self._windows(now_s)
         if due := [window for window in windows if window not in self._done]:
-            self._holdings.forget_before(max(self.estimator.needs_from_s, now_s - self.reach_s))
+            self._holdings.forget_before(self.oldest_s(now_s))
             for window in due:
                 self._issue(window, now_s)
-            self._holdings.forget_before(max(self.estimator.needs_from_s, now_s - self.reach_s))
+            self._holdings.forget_before(self.oldest_s(now_s))
             if not self.is_silent:
                 self.save(now_s)
             self._done = set(windows)

@@ -131,7 +131,7 @@ class Service(ExitStack):
 
     def _live(self, stop: threading.Event) -> None:
         producer, folders, holdings, minute = self._producer, self._folders, self._holdings, math.nan
-        holdings.span_s = self.now_s() - producer.reach_s, self.now_s() + _CLOCK_ERROR_S
+        holdings.span_s = producer.oldest_s(self.now_s()), self.now_s() + _CLOCK_ERROR_S
         producer.release(self.now_s())
         self._start(partial(self._air.run, self.now_s))
         for stream in self._streams:
@@ -140,9 +140,11 @@ class Service(ExitStack):
         while self._goes_on(stop):
             now_s = self.now_s()
             due, offset_before_s, offset_s = producer.is_due(now_s), offset_s, now_s - time.monotonic()
-            if offset_s > offset_before_s + _CLOCK_ERROR_S:  # the clock was slow, so good data may have been refused
+            if (
+                abs(offset_s - offset_before_s) > _CLOCK_ERROR_S
+            ):  # the clock was wrong, so good data may have been refused
                 folders.forget()
-            holdings.span_s = holdings.span_s[0], now_s + _CLOCK_ERROR_S
+            holdings.span_s = producer.oldest_s(now_s), now_s + _CLOCK_ERROR_S
             read_before = folders.files_read
             folders.look(urgent=due)
             while self._may_read(now_s, due) and folders.read_next(math.inf) and not stop.is_set():

@@ -4,15 +4,19 @@ import os
 import time
 import tty
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 from firmware_host import Corrector, wire
 from ionocorr.broadcast.frames import Header, read_frames
+from ionocorr.broadcast.service.answers import ntrip_answer
 from ionocorr.broadcast.service.clock import wall_clock_s
+from ionocorr.broadcast.service.config import Port
+from ionocorr.broadcast.service.listeners import Listener, event_loop
 from ionocorr.errors import InputError
-from ionocorr.formats.rinex_writer import navigation_bytes
+from ionocorr.formats.rinex_writer import navigation_bytes, observation_bytes
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.timescales import format_time, gps_seconds
 from ionocorr.simulate.scenario import EUROPE, USER, Scenario
@@ -178,6 +182,52 @@ def test_a_stream_that_drops_and_repeats_itself_is_taken_once(tmp_path, seen):
     assert not site.splines()[30, 3].forecast
 
 
+def test_stations_by_ntrip_and_by_serial_port_and_no_password_in_log_or_status(tmp_path, seen, caplog):
+    def epochs(name):
+        return [data for _, data in station_stream(seen[name].select(seen[name].epoch < 56), WORLD.navigation)]
+
+    caster, (receiver, port) = Port(0, login="me:hunter2"), os.openpty()
+    tty.setraw(port)
+    answer = partial(ntrip_answer, port=caster, region=None)
+    with (
+        event_loop() as loop,
+        Listener(loop, caster, answer) as listener,
+        open(port, "rb"),
+        open(receiver, "wb") as end,
+    ):
+        listener.send(b"", b"".join(epochs("SIMA")))
+        addresses = {"SIMA": f"ntrip://me:hunter2@{listener.name}/IONO", "SIMB": os.ttyname(port)}
+        addresses["SHUT"] = f"ntrip://me:hunter2-old@{listener.name}/IONO"
+        tables = (f'[[stream]]\nstation = "{name}"\naddress = "{address}"\n' for name, address in addresses.items())
+        site = Site(tmp_path, seen, "[sets]\nforecast_minutes = 0\n" + "".join(tables))
+        with site.running(27.75) as service:
+            wait_for(lambda: service.status()["stations"]["SIMB"]["stream"]["openings"])
+            end.write(b"".join(epochs("SIMB")))
+            end.flush()
+            wait_for(lambda: [one["age_s"] for one in service.status()["stations"].values()] == [None, 15, 15])
+            wait_for(lambda: "refused" in (service.status()["stations"]["SHUT"]["stream"]["fault"] or ""))
+            site.move(service, 28)
+            status = service.status()
+    assert [bool(one["residual_tecu"]) for one in status["stations"].values()] == [False, True, True]
+    assert "refused the user name or password" in caplog.text
+    assert "hunter2" not in caplog.text + repr(status)
+
+
+def test_a_file_that_grows_is_read_again_and_two_sites_may_share_a_name(tmp_path, seen):
+    site = Site(tmp_path, seen)
+    whole = observation_bytes(replace(seen["SIMA"].select(seen["SIMA"].epoch < 86), station="BASE"), "Simulated")
+    (tmp_path / "in/growing").write_bytes(whole[: len(whole) // 2])
+    write_piece(replace(seen["SIMB"], station="BASE"), START_S + 60, START_S + 600, tmp_path / "in/other")
+    with site.running(42) as service:
+        site.settle(service)
+        assert service.status()["data_end"] < format_time(START_S + 25 * 60)
+        (tmp_path / "in/growing").write_bytes(whole)
+        site.move(service, 43)
+        status = service.status()
+    assert status["data_end"] == format_time(START_S + 42.5 * 60)
+    assert {name: one["age_s"] for name, one in status["stations"].items()} == {"BASE": 30, "BASE-2": 33 * 60 + 30}
+
+
 def test_a_disk_that_takes_nothing_does_not_end_the_broadcast(tmp_path, seen, caplog):
     site = Site(tmp_path, seen)
     site.deliver(0, 43)
@@ -203,7 +253,10 @@ def test_a_clock_set_back_and_forth_reissues_nothing(tmp_path, seen):
         for minute in (-500_000, 5, 43, 500_000, 44):
             site.move(service, minute)
         assert service.status()["state"] == "live"
-    assert archived(tmp_path).to_bytes() == before
+        assert archived(tmp_path).to_bytes() == before
+        site.deliver(43, 58)
+        site.move(service, 58)
+    assert not site.splines()[60, 3].forecast
 
 
 def test_satellite_terms_follow_the_sets_and_each_new_ephemeris(tmp_path):
