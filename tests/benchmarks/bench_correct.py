@@ -5,10 +5,21 @@ from pathlib import Path
 
 import ionocorr
 from ionocorr.broadcast.pack import Packer
+from ionocorr.broadcast.term_set import Term, term_frames
 from ionocorr.formats.container import open_documents
 from ionocorr.formats.rinex_obs import read_observations
+from ionocorr.observe.inputs import gather
 from tests.benchmarks.common import IONOCORR, best_time_s, data_folder, measure, show
 from tests.support.made_up import EUROPE, START_S, Waves
+
+
+def made_up_terms(navigation):
+    """For every ephemeris near each window of the day: twice what a region's sets hold."""
+    frames, records = b"", navigation.records
+    for start_s in range(START_S - 43_200, START_S + 43_200, 900):
+        issues = records[["satellite", "iode"]][abs(records["toe_s"] - start_s) <= 7200].tolist()
+        frames += term_frames([Term(name, iode, 0.5) for name, iode in issues], EUROPE, start_s)
+    return frames
 
 
 def main():
@@ -20,9 +31,12 @@ def main():
         sets.write_bytes(b"".join(packer.pack(Waves(), START_S + 900 * window) for window in range(-48, 48)))
         reading_s = best_time_s(lambda: read_observations(next(open_documents(source))))
         correcting_s = best_time_s(lambda: ionocorr.correct_file(sets, source, output, orbits))
+        sets.write_bytes(sets.read_bytes() + made_up_terms(gather(orbits[0]).navigation))
+        with_terms_s = best_time_s(lambda: ionocorr.correct_file(sets, source, output, orbits))
         positioning_s = best_time_s(lambda: ionocorr.position(source, sets, orbits[0]))
     show("decompress and read a station-day", reading_s, "s")
     show("correct it", correcting_s, "s", at_most=2 * reading_s)
+    show("correct it with satellite terms", with_terms_s, "s", at_most=2 * reading_s)
     show("solve its 2,880 positions", positioning_s, "s")
     show("ionocorr --help", min(measure(*IONOCORR, "--help").wall_s for _ in range(5)), "s", at_most=0.3)
 

@@ -1,0 +1,74 @@
+"""The figures of docs/positions.md: positions at four stations, each left out of the fit, by RTKLIB and by us."""
+
+import tempfile
+from collections import defaultdict
+from pathlib import Path
+from shutil import which
+
+import numpy as np
+
+import ionocorr
+from ionocorr.observe.inputs import gather
+from ionocorr.observe.surveyed import surveyed_days
+from tests.benchmarks.common import data_folder, show
+from tests.support.rtklib import rms_m, rtklib_positions_m
+
+STATIONS = ("BRUX", "BOGI", "AJAC", "BUCU")
+LIMITS = {
+    "RTKLIB, ionosphere": 1.48,
+    "RTKLIB, ionosphere and terms": 0.90,
+    "RTKLIB, causal, ionosphere and terms": 1.10,
+    "position, ionosphere and terms, smoothed": 0.5,
+}
+
+
+def errors_m(inputs, station, nav, scratch):
+    """For each solver and correction, its name and every epoch's error; and the bytes of the day's sets."""
+    source, corrected = scratch / "original.rnx", scratch / "corrected.rnx"
+    source.write_bytes(next(file.source for file in inputs.observation_files if file.station == station).open().data)
+    antenna_m = next(surveyed_days(inputs, station, lambda system, code: code == "C1C")).antenna_m
+    found, sizes = {}, {}
+
+    def rtklib(name, path, model="off"):
+        found[f"RTKLIB, {name}"] = rtklib_positions_m(which("rnx2rtkp"), path, nav, scratch, model, interval_s=120)
+
+    def ours(name, sets=None, **choices):
+        fixes = ionocorr.position(source, sets, nav, ionocorr.PositionOptions(**choices))
+        found[f"position, {name}"] = fixes.position_m
+
+    rtklib("no correction", source)
+    rtklib("Klobuchar", source, "brdc")
+    ours("no correction", ionosphere="none")
+    ours("Klobuchar")
+    ours("Klobuchar, smoothed", smooth=True)
+    for causal in (False, True):
+        sets = ionocorr.fit(inputs.without(station), ionocorr.FitOptions(satellite_terms=True, causal=causal)).sets
+        sizes["causal, " * causal + "bytes for the day"] = len(sets.to_bytes())
+        for terms in (False, True):
+            name = "causal, " * causal + "ionosphere" + " and terms" * terms
+            ionocorr.correct_file(sets, source, corrected, nav, ionocorr.CorrectOptions(satellite_terms=terms))
+            rtklib(name, corrected)
+            ours(name, sets, satellite_terms=terms)
+            ours(f"{name}, smoothed", sets, satellite_terms=terms, smooth=True)
+    return {name: rms_m(position_m - antenna_m) for name, position_m in found.items()}, sizes
+
+
+def main():
+    if not which("rnx2rtkp"):
+        raise SystemExit("this benchmark needs RTKLIB's rnx2rtkp")
+    folder = data_folder("europe-2020-303")
+    inputs, figures, sizes = gather(folder), defaultdict(list), defaultdict(list)
+    with tempfile.TemporaryDirectory() as scratch:
+        for station in STATIONS:
+            own = errors_m(inputs, station, folder / "products" / "brdc3030.20n", Path(scratch))
+            for table, values in zip((figures, sizes), own, strict=True):
+                for name, value in values.items():
+                    table[name].append(value)
+    for name in sorted(figures, key=lambda name: name[0]):
+        show(name, np.mean(figures[name]), "m", at_most=LIMITS.get(name))
+    for name, values in sizes.items():
+        show(name, max(values), "bytes", at_most=22_000)
+
+
+if __name__ == "__main__":
+    main()
