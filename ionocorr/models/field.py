@@ -15,7 +15,7 @@ from ionocorr.models.layers import Basis
 from ionocorr.models.prior import Prior
 
 STEP_S = 900  # step k runs from k x STEP_S; its state holds the values at its end and their change over it
-_FLUX_MEMORY_H = 2000.0
+_FLUX_MEMORY_H = 100.0
 _PEAK_KM = 350.0
 _PLASMASPHERE_TECU = 3.0
 

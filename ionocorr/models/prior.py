@@ -13,12 +13,13 @@ class Prior:
 
 DEFAULT = Prior(
     (
-        Layer(350, 10, 45, 600, 40, modes=60, stretch=1.2, equator=1.5, sun_fixed=True),  # the daily cycle
-        Layer(260, 0.45, 15, 1.8, 0.5, modes=70, stretch=1.2, equator=1.5, follows=0.5),  # the F layer's underside
-        Layer(430, 0.35, 15, 1.8, 0.5, modes=70, stretch=1.2, equator=1.5, follows=0.5),  # and its top
-        Layer(900, 0.5, 20, 4, 0.7, modes=50, stretch=1.2, equator=1.5, follows=0.5),  # the topside
-        Layer(2500, 1.6, 50, 12, 3, modes=25, stretch=1.2),  # the plasmasphere
-        Layer(320, 0.13, 6, 0.4, 0.05, modes=90, stretch=1.2, follows=0.5),  # travelling disturbances
+        Layer(310, 10, 42, 300, 24, modes=64, stretch=1.0, equator=0.8, sun_fixed=True),  # the daily cycle
+        Layer(400, 0.8, 50, 6, 1.5, modes=16, stretch=1.2, equator=1.5, follows=0.5),  # the whole region's weather
+        Layer(260, 0.6, 15, 1.8, 0.5, modes=70, stretch=1.2, equator=1.5, follows=0.5),  # the F layer's underside
+        Layer(430, 0.55, 15, 1.8, 0.5, modes=70, stretch=1.2, equator=1.5, follows=0.5),  # and its top
+        Layer(900, 0.65, 20, 4, 0.7, modes=50, stretch=1.2, equator=1.5, follows=0.5),  # the topside
+        Layer(2500, 2.5, 50, 16, 5, modes=25, stretch=1.2),  # the plasmasphere
+        Layer(320, 0.18, 6, 0.4, 0.05, modes=90, stretch=1.2, follows=0.5),  # travelling disturbances
     )
 )
 
