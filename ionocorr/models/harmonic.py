@@ -21,7 +21,7 @@ from ionocorr.observe.rays import Rays
 from ionocorr.progress import track
 
 GLOBE = Region(-90, 90, -180, 180)
-_PLASMASPHERE_KM, _PLASMASPHERE_DEGREE = 2000.0, 6
+_SHELL_KM, _PLASMASPHERE_KM, _PLASMASPHERE_DEGREE = 450.0, 2000.0, 6
 _LAT_DEG, _LON_DEG = np.arange(-87.5, 88, 2.5), np.arange(-180.0, 181, 5)
 _MAP_INTERVAL_S = 3600
 
@@ -51,15 +51,15 @@ class Harmonic:
     background: Background | None
     degree: int = 15
     window_s: float = 3600.0
-    shell_km: float = 450.0
+    shell_km: float | None = None  # with its own mapping; by default 450 km with the modified one
     published: bool = False
     variance_method: str = "helmert"
 
     def solve(self, rays: Rays) -> Solution:
-        bases = [HarmonicBasis(self.degree, self.shell_km)]
+        bases = [HarmonicBasis(self.degree, self.shell_km or _SHELL_KM)]
         if not self.published:
             bases.append(HarmonicBasis(min(self.degree, _PLASMASPHERE_DEGREE), _PLASMASPHERE_KM))
-        model = Model(tuple(bases), self.window_s, self.background, modified_mapping=True, published=self.published)
+        model = Model(tuple(bases), self.window_s, self.background, self.shell_km is None, self.published)
         samples = sample(rays)
         sensors = self.sources.soundings(samples, GLOBE)
         fitted = solve_windows(model, samples, sensors, variance_method=self.variance_method)
@@ -78,4 +78,4 @@ def global_maps(estimate: WindowedEstimate) -> IonexMaps:
         lines = Sightlines.of(np.clip(time_s, first_s, last_s - 1), _LAT_DEG[:, None], _LON_DEG)
         grids[:, number] = np.reshape([estimate.slant_tec(lines), sigma(lines)], grids[:, number].shape)
     height_km = estimate.model.bases[0].height_km
-    return IonexMaps(times_s, _LAT_DEG, _LON_DEG, grids[0], grids[1], height_km, modified_mapping=True)
+    return IonexMaps(times_s, _LAT_DEG, _LON_DEG, grids[0], grids[1], height_km, estimate.model.modified_mapping)

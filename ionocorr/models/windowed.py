@@ -43,18 +43,18 @@ def solve_windows(
     """
     problem = _Problem(model, samples, sensors, known)
     rays = problem.ray_groups(np.arange(len(samples)))
-    observed, priors = [*rays, *problem.sensor_groups()], problem.priors(l_curve)
-    groups = [*observed, *priors, problem.shared.constraints(len(problem.windows), sum(model.sizes))]
+    observed, prior = [*rays, *problem.sensor_groups()], problem.prior(l_curve)
+    groups = [*observed, prior, problem.shared.constraints(len(problem.windows), len(model.prior_tecu2))]
     curves: tuple[Curve, ...] = ()
 
     keep, suspects = _drop_outliers(problem, rays, groups)
     if l_curve:
-        curves = (choose_strength(groups, priors[0], len(problem.shared)),)
+        curves = (choose_strength(groups, prior, len(problem.shared)),)
     solved, sigmas = estimate_variances(groups, len(problem.shared), variance_method, 1e-6 if model.published else 1e-3)
     residual_tecu, kept = problem.residuals_tecu(solved), samples.select(keep)
     vertical_tecu = residual_tecu[keep] / model.mapping(kept.lines)
     estimate = replace(
-        problem.estimate(solved, priors),
+        problem.estimate(solved, prior),
         misfit_tecu2=max(min(group.variance for group in rays if group.count), _LEAST_MISFIT_TECU2),
         inflation=inflation(kept, residual_tecu[keep]),
     )
@@ -127,12 +127,9 @@ class _Problem:
                 group.add(place, local, shared, sensor.vertical_tecu[part] - tecu, np.ones(len(part)))
             yield group
 
-    def priors(self, known: bool) -> list[Normals]:
-        """One for each basis."""
-        owner = np.repeat(np.arange(len(self.model.bases)), self.model.sizes)
-        weight = 1 / np.concatenate([basis.prior_tecu2 for basis in self.model.bases])
-        priors = (Normals.prior("prior", len(self.windows), weight * (owner == n)) for n in np.unique(owner))
-        return [replace(prior, known=known, variance=_LOOSE_TECU2 if known else 1.0) for prior in priors]
+    def prior(self, known: bool) -> Normals:
+        prior = Normals.prior("prior", len(self.windows), 1 / self.model.prior_tecu2)
+        return replace(prior, known=known, variance=_LOOSE_TECU2 if known else 1.0)
 
     def bias_tecu(self, solved: Adjustment) -> Floats:
         """What the estimated code biases add to each sample."""
@@ -147,16 +144,16 @@ class _Problem:
             )
         return residual_tecu
 
-    def estimate(self, solved: Adjustment, priors: Sequence[Normals]) -> WindowedEstimate:
+    def estimate(self, solved: Adjustment, prior: Normals) -> WindowedEstimate:
         covariance = np.pad(solved.local_covariance, ((0, 0), (0, 1), (0, 1)))
         covariance[:, -1, :-1] = covariance[:, :-1, -1] = solved.cross_covariance[..., BACKGROUND]
         covariance[:, -1, -1] = solved.shared_covariance[BACKGROUND, BACKGROUND]
         values = np.c_[solved.local, np.full(len(self.windows), solved.shared[BACKGROUND])]
-        scaled = [basis.prior_tecu2 * prior.variance for basis, prior in zip(self.model.bases, priors, strict=True)]
-        return WindowedEstimate(self.model, self.windows, values, covariance.astype(np.float32), np.concatenate(scaled))
+        prior_tecu2 = self.model.prior_tecu2 * prior.variance
+        return WindowedEstimate(self.model, self.windows, values, covariance.astype(np.float32), prior_tecu2)
 
     def _empty(self, name: str, columns: Ints) -> Normals:
-        return Normals.empty(name, len(self.windows), sum(self.model.sizes), columns)
+        return Normals.empty(name, len(self.windows), len(self.model.prior_tecu2), columns)
 
     def _by_window(self, gps_seconds: Floats, rows: Ints) -> Iterator[tuple[int, Ints]]:
         places = np.searchsorted(self.windows, gps_seconds[rows] // self.model.window_s)

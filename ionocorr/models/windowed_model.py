@@ -41,8 +41,8 @@ class Model:
     published: bool = False  # steps between windows, a thin background, and sensors taken to see all of the TEC
 
     @property
-    def sizes(self) -> list[int]:
-        return [len(basis.prior_tecu2) for basis in self.bases]
+    def prior_tecu2(self) -> Floats:
+        return np.concatenate([basis.prior_tecu2 for basis in self.bases])
 
     def mapping(self, lines: Sightlines) -> Floats:
         """The first shell's slant-to-vertical ratio."""

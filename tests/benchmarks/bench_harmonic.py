@@ -1,0 +1,73 @@
+"""`harmonic`: a simulated day of 485 stations, and real data against CODE's map."""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import ionocorr
+from ionocorr.broadcast.methods import METHODS
+from ionocorr.formats.container import open_documents
+from ionocorr.formats.ionex import read_ionex
+from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, Sightlines, local_axes
+from ionocorr.models.iri import Iri
+from ionocorr.observe.inputs import gather
+from ionocorr.simulate.scenario import Scenario, scattered_stations
+from tests.benchmarks.common import data_folder, measure, show
+
+
+def solve_the_globe():
+    """In a process of its own. The rays come straight from the simulator, so reading files is not counted."""
+    rays = Scenario(scattered_stations(485, ionocorr.Region(-80, 80, -180, 180))).rays()
+    options = ionocorr.FitOptions(method="harmonic", f107=80)
+    wall_s, cpu_s = time.perf_counter(), time.process_time()
+    METHODS["harmonic"](gather([]), options).solve(rays)
+    print(len(rays), time.perf_counter() - wall_s, time.process_time() - cpu_s)
+
+
+def many_stations():
+    cost = measure(sys.executable, "-m", __spec__.name, "solve")
+    rays, wall_s, cpu_s = map(float, cost.stdout.split())
+    show(f"harmonic, degree 15, 485 simulated stations, {rays / 1e6:.0f} million rays", wall_s, "s")
+    show("  its processor time", cpu_s, "s")
+    show("  peak memory, the rays and their simulation included", cost.peak_mb, "MB", at_most=4000)
+
+
+def against_code(scratch):
+    europe, america = data_folder("europe-2020-303"), data_folder("samerica-2020-303")
+    inputs = gather([europe, america / "obs"])
+    (code,) = inputs.maps
+    lat_deg, lon_deg = np.meshgrid(code.lat_deg, code.lon_deg, indexing="ij")
+    for preset in ("default", "published"):
+        fit = ionocorr.fit(
+            inputs, ionocorr.FitOptions(method="harmonic", preset=preset, end_s=code.gps_seconds[0] + 900)
+        )
+        fit.save_ionex(scratch / "maps.inx")
+        ours_tecu = read_ionex(next(open_documents(scratch / "maps.inx"))).tec_tecu
+        sites = local_axes(*np.transpose([(station.lat_deg, station.lon_deg) for station in fit.stations]))[:, 2]
+        near = (local_axes(lat_deg, lon_deg)[..., 2, :] @ sites.T).max(axis=-1) > np.cos(1000 / EARTH_RADIUS_KM)
+
+        def rms_tecu(tecu, nodes):
+            squares = np.mean((tecu - code.tec_tecu)[:-1, nodes] ** 2, axis=0)
+            return np.sqrt(np.average(squares, weights=np.cos(np.radians(lat_deg[nodes]))))
+
+        show(f"harmonic, {preset}, from CODE's map within 1,000 km", rms_tecu(ours_tecu, near), "TECU")
+        show("  over the rest of the globe", rms_tecu(ours_tecu, ~near), "TECU")
+        lines = Sightlines.of(np.minimum(code.gps_seconds, code.gps_seconds[-1] - 1)[:, None, None], lat_deg, lon_deg)
+        for f107 in (75, 85):
+            iri_tecu = Iri(f107).slant_tec(lines).reshape(code.tec_tecu.shape)
+            closer = 100 * (1 - rms_tecu(ours_tecu, near) / rms_tecu(iri_tecu, near))
+            alone = f"{rms_tecu(iri_tecu, near):.2f} and {rms_tecu(iri_tecu, ~near):.2f}"
+            show(f"  closer than IRI alone at F10.7 = {f107} ({alone})", closer, "%", at_least=43)
+
+
+def main():
+    with tempfile.TemporaryDirectory() as scratch:
+        against_code(Path(scratch))
+    many_stations()
+
+
+if __name__ == "__main__":
+    solve_the_globe() if sys.argv[1:] == ["solve"] else main()
