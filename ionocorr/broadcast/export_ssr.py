@@ -15,6 +15,7 @@ from ionocorr.broadcast.sets import Sets
 from ionocorr.broadcast.users import Users
 from ionocorr.geodesy.frames import FLATTENING
 from ionocorr.geodesy.sightlines import Sightlines, lat_lon_deg
+from ionocorr.geodesy.signals import L1_M_PER_TECU
 from ionocorr.geodesy.timescales import DAY_S, WEEK_S
 from ionocorr.progress import track
 
@@ -60,7 +61,7 @@ class Layer:
 
 
 # Each fills most of a frame. A reader takes a layer's negative TEC for zero, so the second is not always better.
-_CHOICES = ((Layer(450, 16),), (Layer(350, 16, 0.6), Layer(1500, 12, 0.4)))
+_CHOICES = ((Layer(450, 16),), (Layer(350, 16, 0.5), Layer(2000, 12, 0.5)))
 
 
 def ssr_bytes(sets: Sets) -> bytes:
@@ -73,7 +74,7 @@ def ssr_bytes(sets: Sets) -> bytes:
     for number, (first_s, end_s) in track(windows.items(), "Fitting harmonics", len(windows)):
         start_s = number * INTERVAL_S
         lines = users.at(np.clip(users.during(start_s, INTERVAL_S).gps_seconds, first_s, end_s - 1))
-        slant_tecu, sigma_tecu = sets.slant_tec(lines), sets.slant_sigma(lines)
+        slant_tecu, sigma_tecu = np.divide(sets.delay(lines), L1_M_PER_TECU)
         if np.isfinite(slant_tecu).any():
             misfit_tecu, layers, coefficients = min((fit(slant_tecu) for fit in fits), key=lambda result: result[0])
             vertical_sigma_tecu = np.sqrt(np.nanmean((sigma_tecu / lines.pierce(450)[1]) ** 2))
