@@ -22,7 +22,7 @@ from ionocorr.models.zenith import ZenithSeries, annual_sinusoids
 from ionocorr.observe.rays import Rays, Station
 from ionocorr.output import AnyPath, write_output
 
-_SAMPLE_RAYS = 20_000
+_SAMPLE_RAYS = 15_000
 _SAMPLE_INTERVAL_S = 300
 
 

@@ -1,10 +1,11 @@
 """Layers over a background: how the filter's state becomes slant TEC."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from ionocorr.arrays import Floats, Ints
 from ionocorr.geodesy.sightlines import Sightlines, local_axes
@@ -17,6 +18,7 @@ from ionocorr.models.prior import Prior
 STEP_S = 900  # step k runs from k x STEP_S; its state holds the values at its end and their change over it
 _FLUX_MEMORY_H = 100.0
 _PEAK_KM = 350.0
+_DESIGNS_KEPT = 6
 _PLASMASPHERE_TECU = 3.0
 
 
@@ -28,6 +30,7 @@ class Field:
     sites_deg: Floats  # rows of latitude and longitude: the stations that the layers were laid over
     bases: tuple[Basis, ...]
     background: Background | None
+    _recent_designs: dict[bytes, list[sparse.csr_array]] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def over(cls, prior: Prior, sites_deg: Floats, background: Background | None) -> "Field":
@@ -58,22 +61,49 @@ class Field:
         """The matrix from the values of the same prior over another network to the expected values of this one."""
         return linalg.block_diag(*(new.correlation(old) for new, old in zip(self.bases, other.bases, strict=True)), 1.0)
 
-    def around(self, lines: Sightlines) -> tuple[Floats, Floats, list[Floats]]:
-        """The background's slant TEC, what its unknown adds, and the factor on each layer along each line."""
+    def along(self, lines: Sightlines) -> "Along":
         points, slant = lines.pierce(_PEAK_KM)
         tecu, unknown_tecu = self.background.terms(lines) if self.background else np.zeros((2, len(lines)))
         if self.background is None:
             expected_tecu = _sunlit_tecu(points, lines.gps_seconds)
         else:
             expected_tecu = np.maximum(tecu, 0) / slant + _PLASMASPHERE_TECU * (not self.prior.published)
-        return tecu, unknown_tecu, [(expected_tecu / 10) ** layer.follows for layer in self.prior.layers]
+        factors = [(expected_tecu / 10) ** layer.follows for layer in self.prior.layers]
+        return Along(tecu, unknown_tecu, self._designs(lines), factors)
 
     def design(self, lines: Sightlines, step: int) -> tuple[Floats, Floats]:
         """The background, and the matrix from a step's values and changes to the departure from it."""
-        tecu, unknown_tecu, factors = self.around(lines)
-        columns = [basis.design(lines, f) @ basis.modes for basis, f in zip(self.bases, factors, strict=True)]
-        matrix = np.column_stack([*columns, unknown_tecu])
-        return tecu, np.hstack([matrix, matrix * phase(lines, step)[:, None]])
+        along = self.along(lines)
+        matrix = np.column_stack([*along.each_layer(basis.modes for basis in self.bases), along.unknown_tecu])
+        return along.tecu, np.hstack([matrix, matrix * phase(lines, step)[:, None]])
+
+    def _designs(self, lines: Sightlines) -> list[sparse.csr_array]:
+        """Packing asks for the same directions in every window, and only the Sun's layer moves under them."""
+        key = np.concatenate([lines.lat_deg, lines.lon_deg, lines.azimuth_deg, lines.elevation_deg]).tobytes()
+        known = self._recent_designs.pop(key, None)
+        designs = [
+            known[number] if known and not basis.layer.sun_fixed else basis.design(lines)
+            for number, basis in enumerate(self.bases)
+        ]
+        self._recent_designs[key] = designs
+        if len(self._recent_designs) > _DESIGNS_KEPT:
+            del self._recent_designs[next(iter(self._recent_designs))]
+        return designs
+
+
+@dataclass(frozen=True)
+class Along:
+    """What a field is made of along some lines."""
+
+    tecu: Floats  # the background
+    unknown_tecu: Floats  # what one sigma of its unknown adds
+    designs: list[sparse.csr_array]  # by layer, from coefficients to slant TEC
+    factors: list[Floats]  # and on top of that, for each line
+
+    def each_layer(self, coefficients: Iterable[Floats]) -> list[Floats]:
+        """The slant TEC of each layer, for each column of its coefficients."""
+        parts = zip(self.designs, coefficients, self.factors, strict=True)
+        return [(design @ columns) * factor[:, None] for design, columns, factor in parts]
 
 
 def phase(lines: Sightlines, step: int) -> Floats:

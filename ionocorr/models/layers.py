@@ -9,7 +9,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.spatial.distance import cdist
 
 from ionocorr.arrays import Floats
 from ionocorr.geodesy.magnetic import dip_latitude_deg
@@ -40,7 +39,9 @@ class Layer:
 
     def covariance(self, first: Floats, second: Floats) -> Floats:
         """Between unit vectors, in TECU squared."""
-        distance = cdist(self._warp(first), self._warp(second)) / np.radians(self.length_deg)
+        first, second = self._warp(first), self._warp(second)
+        squared = np.sum(first**2, axis=1)[:, None] + np.sum(second**2, axis=1) - 2 * first @ second.T
+        distance = np.sqrt(np.maximum(squared, 0)) / np.radians(self.length_deg)
         if self.rough:
             return self.sigma_tecu**2 * np.exp(-distance)
         return self.sigma_tecu**2 * (1 + 3**0.5 * distance) * np.exp(-(3**0.5) * distance)
@@ -67,6 +68,10 @@ class Grid:
     def shape(self) -> tuple[int, int]:
         return self.cells[0] + 2, self.cells[1] + (0 if self.sun_fixed else 2)
 
+    @cached_property
+    def _axes(self) -> Floats:
+        return local_axes(*self.centre_deg)
+
     @classmethod
     def over(cls, points: Floats, layer: Layer) -> "Grid":
         """Around unit vectors, with a margin in which the prior can fade."""
@@ -87,7 +92,7 @@ class Grid:
             lat_deg, lon_deg = lat_lon_deg(points)
             plane = np.c_[lat_deg, lon_deg + gps_seconds % DAY_S * (360 / DAY_S)]
         else:
-            plane = equal_area(points, local_axes(*self.centre_deg))
+            plane = equal_area(points, self._axes)
         first, second = ((plane - self.corner) / self.spacing).T
         return tensor_design(
             quadratic_weights(first, self.cells[0]),
@@ -102,7 +107,7 @@ class Grid:
             return local_axes(first, second)[:, 2]
         squared = np.minimum(first**2 + second**2, 4)
         shrink = np.sqrt(1 - squared / 4)
-        return np.c_[first * shrink, second * shrink, 1 - squared / 2] @ local_axes(*self.centre_deg)
+        return np.c_[first * shrink, second * shrink, 1 - squared / 2] @ self._axes
 
 
 @dataclass(frozen=True)
@@ -148,11 +153,11 @@ class Basis:
         usual = 0.0 if self.layer.rough else np.quantile(variance[self.duals.any(axis=1)], 0.75)
         return np.sqrt(np.maximum(variance - usual, 0))
 
-    def design(self, lines: Sightlines, factor: Floats) -> sparse.csr_array:
-        """The matrix from coefficients to slant TEC, with a further factor on each line."""
+    def design(self, lines: Sightlines) -> sparse.csr_array:
+        """The matrix from coefficients to slant TEC."""
         points, slant = lines.pierce(self.layer.height_km)
         matrix = self.grid.design(points, lines.gps_seconds)
-        matrix.data *= np.repeat(slant * factor, 9)
+        matrix.data *= np.repeat(slant, 9)
         return matrix
 
     def correlation(self, other: "Basis") -> Floats:

@@ -25,4 +25,6 @@ def tensor_design(rows: tuple[Ints, Floats], columns: tuple[Ints, Floats], shape
     count = len(rows[0])
     index = (rows[0][:, :, None] * shape[1] + columns[0][:, None, :]).ravel()
     weight = (rows[1][:, :, None] * columns[1][:, None, :]).ravel()
-    return sparse.csr_array((weight, index, np.arange(0, 9 * count + 1, 9)), shape=(count, shape[0] * shape[1]))
+    return sparse.csr_array(
+        (weight, index, np.arange(0, 9 * count + 1, 9, dtype=index.dtype)), shape=(count, shape[0] * shape[1])
+    )

@@ -49,7 +49,7 @@ def state_bytes(tracker: Tracker, recent: Sequence[State] = ()) -> bytes:
         "fields": [
             {
                 "sites_deg": one.sites_deg,
-                "bases": [{"grid": vars(b.grid), "modes": b.modes, "duals": b.duals} for b in one.bases],
+                "bases": [{"grid": asdict(b.grid), "modes": b.modes, "duals": b.duals} for b in one.bases],
             }
             for one in fields
         ],

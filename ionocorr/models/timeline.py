@@ -40,18 +40,18 @@ class State:
         return replace(self, step=self.step + steps, columns=columns.astype(np.float32))
 
     def slant_tec(self, lines: Sightlines) -> Floats:
-        tecu, unknown_tecu, factors = self.field.around(lines)
-        ends = self.columns[:, 0].reshape(2, -1).T
-        both = unknown_tecu[:, None] * ends[-1]
-        for basis, part, factor in zip(self.field.bases, self.field.parts, factors, strict=True):
-            both += basis.design(lines, factor) @ (basis.modes @ ends[part])
-        return tecu + both[:, 0] + phase(lines, self.step) * both[:, 1]
+        along, ends = self.field.along(lines), self.columns[:, 0].reshape(2, -1).T
+        coefficients = (
+            basis.modes @ ends[part] for basis, part in zip(self.field.bases, self.field.parts, strict=True)
+        )
+        both = sum(along.each_layer(coefficients), along.unknown_tecu[:, None] * ends[-1])
+        return along.tecu + both[:, 0] + phase(lines, self.step) * both[:, 1]
 
     def slant_sigma(self, lines: Sightlines) -> Floats:
         """The simulated errors' scatter, what of each layer's prior its modes leave out, and the fine structure."""
         variance = np.mean((self.field.design(lines, self.step)[1] @ self.columns[:, 1:]) ** 2, axis=1)
-        for basis, scale, factor in zip(self.field.bases, self.scales, self.field.around(lines)[2], strict=True):
-            variance += scale * (basis.design(lines, factor) @ basis.left_out_tecu) ** 2
+        left_out = self.field.along(lines).each_layer(basis.left_out_tecu[:, None] for basis in self.field.bases)
+        variance += np.hstack(left_out) ** 2 @ self.scales
         return np.sqrt(variance + (self.fine_tecu * lines.pierce(350)[1]) ** 2)
 
 

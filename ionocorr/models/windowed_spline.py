@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from ionocorr.arrays import Floats
 from ionocorr.geodesy.region import Region
@@ -30,6 +29,8 @@ _SUN_DEG_S = 360 / DAY_S
 def level_functions(part: Floats, level: int) -> Floats:
     """The 2^level + 2 quadratic B-splines on even knots from 0 to 1, the end knots tripled; held beyond the ends."""
     knots = np.r_[0, 0, np.linspace(0, 1, 2**level + 1), 1, 1]
+    from scipy.interpolate import BSpline  # slow to import, and the default fit does without it
+
     return BSpline.design_matrix(np.clip(part, 0, 1), knots, 2).toarray()
 
 
