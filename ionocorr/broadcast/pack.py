@@ -32,7 +32,7 @@ _FIXED_BYTES = 30  # about what a set spends before its first term
 _SIGMA_RAYS = 128
 _SIGMA_TERMS = 24
 _SIGMA_STEP_CODE = 32  # a sixteenth, in the natural logarithm
-_SIGMA_RIDGE = 0.2  # on the second term; it rises with each
+_SIGMA_RIDGE = 0.2
 _LEAST_SIGMA_BITS = 20  # with the share below, enough for one term
 _SIGMA_SHARE = 0.035  # of the bits, for further terms
 _LEAST_SIGMA_M = 0.005
@@ -135,13 +135,22 @@ class Packer:
         packing_m2 = np.average((error_m / basis.ratio) ** 2, weights=self._users.weights)
         wanted = np.log((sigma_m / ratio) ** 2 + packing_m2 + _LEAST_SIGMA_M**2) / 2
         design = basis.matrix(_SIGMA_TERMS)[:_SIGMA_RAYS] / ratio[:, None]
+        # An error common to all rays grows less with obliquity than a set's sigma does. Left in, that would pass for a
+        # sigma that falls toward the edges, which only low rays reach.
+        obliquity = np.log(ratio) - np.log(ratio).mean()
+        wanted -= min(_smooth_fit(np.column_stack([obliquity, design]), wanted, free=2)[0], 0) * obliquity
         for count in range(design.shape[1], 0, -1):
-            part = design[:, :count]
-            fitted = np.linalg.solve(part.T @ part + np.diag(_SIGMA_RIDGE * np.arange(count)), part.T @ wanted)
+            fitted = _smooth_fit(design[:, :count], wanted)
             terms = Terms(_SIGMA_STEP_CODE, 0, np.rint(fitted / spline.step_size(_SIGMA_STEP_CODE, 0, 0)).astype(int))
             if terms.bits <= bits:
                 break
         return terms
+
+
+def _smooth_fit(design: Floats, wanted: Floats, free: int = 1) -> Floats:
+    """Least squares with a ridge that rises with each term after the first `free`."""
+    ridge = _SIGMA_RIDGE * np.maximum(np.arange(design.shape[1]) + 1 - free, 0)
+    return np.linalg.solve(design.T @ design + np.diag(ridge), design.T @ wanted)
 
 
 def _sample(estimate: Estimate, lines: Sightlines) -> tuple[Floats, Floats]:

@@ -13,7 +13,7 @@ from ionocorr.cli.common import bad_usage
 def fetch(
     date: Annotated[str, typer.Argument(metavar="DATE", help="Such as 2020-10-29, or 2020-303 by day of year.")],
     stations: Annotated[list[str], typer.Option(metavar="NAME...", help="Such as BRUX BOGI00POL; commas do too.")],
-    more_stations: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    more_stations: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="NAME")] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="The folder to fill. By default it is named after the date.")
     ] = None,

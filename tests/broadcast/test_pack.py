@@ -3,6 +3,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
+import ionocorr
 from ionocorr import InputError, Region, Sets, Sightlines
 from ionocorr.broadcast.pack import MIN_BUDGET_BYTES, Packer
 from tests.support.decoder import answers
@@ -98,16 +99,27 @@ def test_sigma_includes_the_packing_error(budget_bytes):
     assert 0.88 < np.mean(np.abs(sets.slant_tec(lines) - truth.slant_tec(lines)) < 2 * sets.slant_sigma(lines)) < 0.99
 
 
-def test_sigma_grows_away_from_the_network(network_fit, scenario):
-    lat_deg, lon_deg = np.mean([(station.lat_deg, station.lon_deg) for station in network_fit.stations], axis=0)
-    box, times_s = network_fit.region, scenario.start_s + np.arange(450, 3 * 3600, 900)
+def test_sigma_grows_away_from_the_network(network, scenario):
+    options = ionocorr.FitOptions(region=Region(25, 70, -30, 50), start_s=scenario.end_s - 1800)
+    sets = ionocorr.fit([network.folder], options).sets
 
     def sigma_m(lat_deg, lon_deg):
-        lines = Sightlines.of(times_s[:, None], lat_deg, lon_deg, [0, 90, 180, 270], 45)
-        return network_fit.sets.delay(lines)[1].mean()
+        return sets.delay(Sightlines.of(scenario.end_s - 900, lat_deg, lon_deg, [0, 90, 180, 270], 45))[1].mean()
 
-    corners_m = [sigma_m(lat, lon) for lat in (box.south_deg, box.north_deg) for lon in (box.west_deg, box.east_deg)]
-    assert min(corners_m) > sigma_m(lat_deg, lon_deg)
+    for edge_deg in ((70, 9), (25, 9), (49, -30), (49, 50)):
+        inside, between, far = (sigma_m(*place) for place in np.linspace((49, 9), edge_deg, 3))
+        assert inside < between < far
+        assert far > 1.3 * inside
+
+
+def test_an_error_common_to_all_rays_does_not_make_the_edges_look_better():
+    class Common(Waves):
+        def slant_sigma(self, lines):
+            return np.ones(len(lines))
+
+    sets = Sets.from_bytes(packer(EUROPE, 128).pack(Common(), START_S))
+    centre, *corners = sets.slant_sigma(Sightlines.of(START_S, [46, 36, 36, 56, 56], [18, -1, 38, -1, 38]))
+    assert min(corners) >= 0.97 * centre
 
 
 def test_a_delay_is_never_zero_or_less():
