@@ -4,10 +4,11 @@ import numpy as np
 
 from firmware_host import spline, wire
 from ionocorr.arrays import Floats
+from ionocorr.broadcast.centred import Centred
 from ionocorr.broadcast.frames import Header
 from ionocorr.broadcast.pack_layout import CosineBasis, grid_for
 from ionocorr.broadcast.quantise import Forecast, Quantiser
-from ionocorr.broadcast.spline_set import Shell, SplineSet, Terms, centre_axes, region_of, whole_degrees
+from ionocorr.broadcast.spline_set import Shell, SplineSet, Terms, region_of, whole_degrees
 from ionocorr.broadcast.users import Users
 from ionocorr.errors import InputError
 from ionocorr.geodesy.region import Region
@@ -41,13 +42,15 @@ _LEAST_SIGMA_M = 0.005
 class _Layout:
     """One choice of shells, with all that can be worked out for it before the ionosphere is known."""
 
-    def __init__(self, shells: tuple[tuple[int, float], ...], users: Users, axes: Floats, unknowns: int) -> None:
+    def __init__(
+        self, shells: tuple[tuple[int, float], ...], users: Users, box: tuple[int, int, int, int], unknowns: int
+    ) -> None:
         self._weights, self._phase = users.weights, 2 * users.lines.gps_seconds - 1
         self.overhead_bits = sum(spline.REGION_BITS) + spline.SHELL_COUNT_BITS + len(shells) * sum(spline.SHELL_BITS)
         self.bases, self._sizes, shares, columns = [], [], [], []
         for height_km, share in shells:
             terms = round(unknowns * share * (1 - _RATE_SHARE))
-            basis = CosineBasis(grid_for(users.lines, axes, height_km, terms), users.lines, axes)
+            basis = CosineBasis(grid_for(users.lines, box, height_km, terms), Centred(users.lines, box))
             sizes = [min(n, len(basis.grid.frequencies[0])) for n in (terms, round(unknowns * share * _RATE_SHARE) + 1)]
             self.bases.append(basis)
             self._sizes.append(sizes)
@@ -94,7 +97,7 @@ class Packer:
         unknowns = min(round(_UNKNOWNS_PER_BIT * 8 * (budget_bytes - _FIXED_BYTES)), _MAX_UNKNOWNS)
         self._users = Users.across(region_of(*self._box), max(_LEAST_RAYS, _RAYS_PER_UNKNOWN * unknowns))
         choices = [_ONE_SHELL, _THREE_SHELLS] + [_TWO_SHELLS] * (budget_bytes < _TWO_SHELLS_UNDER_BYTES)
-        self._layouts = [_Layout(shells, self._users, centre_axes(self._box), unknowns) for shells in choices]
+        self._layouts = [_Layout(shells, self._users, self._box, unknowns) for shells in choices]
 
     def pack(
         self,

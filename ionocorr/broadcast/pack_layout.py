@@ -6,8 +6,9 @@ import numpy as np
 
 from firmware_host import spline
 from ionocorr.arrays import Floats
+from ionocorr.broadcast.centred import Centred
 from ionocorr.broadcast.spline_set import Grid, Taps, cosines
-from ionocorr.geodesy.sightlines import Sightlines, equal_area
+from ionocorr.geodesy.sightlines import Sightlines
 
 _COVERED_DEG = 12  # rays lower than this may leave the grid, where it holds its edge values
 _CELL_ASPECT = 1.4  # the ionosphere changes faster northward than eastward, so cells are wider than they are tall
@@ -15,10 +16,10 @@ _COEFFICIENTS_PER_TERM = 2.0
 _HALF_A_CELL_CODE = 1.04
 
 
-def grid_for(lines: Sightlines, axes: Floats, height_km: int, terms: int) -> Grid:
+def grid_for(lines: Sightlines, box: tuple[int, int, int, int], height_km: int, terms: int) -> Grid:
     """A grid that holds the pierce points of all but the lowest rays, and is fine enough to carry `terms` cosines."""
-    points = lines[lines.elevation_deg > _COVERED_DEG].pierce(height_km)[0]
-    extent = 2 * np.abs(equal_area(points, axes)).max(axis=0)
+    east_and_north = Centred(lines[lines.elevation_deg > _COVERED_DEG], box).pierce(height_km)[:2]
+    extent = 2 * np.abs(east_and_north).max(axis=1)
     shape = extent * (1, _CELL_ASPECT)
     wanted = shape * math.sqrt(_COEFFICIENTS_PER_TERM * terms / shape.prod()) + 1
     sides = np.abs(np.subtract.outer(wanted, spline.SIDES)).argmin(axis=1)
@@ -32,8 +33,8 @@ def grid_for(lines: Sightlines, axes: Floats, height_km: int, terms: int) -> Gri
 class CosineBasis:
     """The slant effect of a grid's cosines on given rays. It is a product of two small factors, and kept as those."""
 
-    def __init__(self, grid: Grid, lines: Sightlines, axes: Floats) -> None:
-        north, east, self.ratio = grid.taps(lines, axes)
+    def __init__(self, grid: Grid, rays: Centred) -> None:
+        north, east, self.ratio = grid.taps(rays)
         self.grid = grid
         self._north = _cosines_at(north, grid.shape[0]) * self.ratio[:, None]
         self._east = _cosines_at(east, grid.shape[1])

@@ -11,8 +11,9 @@ from firmware_host.bits import BitReader
 from firmware_host.wire import FramedSet
 from ionocorr.arrays import Floats, Ints
 from ionocorr.broadcast.bit_writer import BitWriter
+from ionocorr.broadcast.centred import Centred
 from ionocorr.geodesy.region import Region
-from ionocorr.geodesy.sightlines import Sightlines, equal_area, local_axes
+from ionocorr.geodesy.sightlines import Sightlines
 
 MAX_TERMS = max(spline.SIDES) ** 2
 LIST_HEADER_BITS = spline.STEP_BITS + spline.GROWTH_BITS + spline.SPREAD_BITS
@@ -32,10 +33,6 @@ def region_of(south: int, north: int, west: int, width: int) -> Region:
         if width == 360
         else Region(south, north, west, 180 - (180 - west - width) % 360)
     )
-
-
-def centre_axes(box: tuple[int, int, int, int]) -> Floats:
-    return local_axes(*spline.centre_deg(*box))
 
 
 @cache
@@ -140,10 +137,9 @@ class Grid:
         """The northward and eastward cosine of each term."""
         return _frequencies(self.shape[1], self.shape[0])
 
-    def taps(self, lines: Sightlines, axes: Floats) -> tuple[Taps, Taps, Floats]:
+    def taps(self, rays: Centred) -> tuple[Taps, Taps, Floats]:
         """The northward and eastward spline weights at each pierce point, and the slant-to-vertical ratio."""
-        points, ratio = lines.pierce(self.height_km)
-        east, north = equal_area(points, axes).T
+        east, north, ratio = rays.pierce(self.height_km)
         rows, columns = self.shape
         return _taps(north, rows, self.cell_north_code), _taps(east, columns, self.cell_east_code), ratio
 
@@ -226,9 +222,9 @@ class SplineSet:
 
     def delay(self, elapsed_s: Floats, lines: Sightlines) -> tuple[Floats, Floats]:
         """Delay and sigma in metres, for lines that start inside the region; `elapsed_s` counts from the start."""
-        axes, phase, delay_m = centre_axes(self.box), elapsed_s / (self.validity_s / 2) - 1, np.zeros(len(lines))
+        rays, phase, delay_m = Centred(lines, self.box), elapsed_s / (self.validity_s / 2) - 1, np.zeros(len(lines))
         for number, shell in enumerate(self.shells):
-            north, east, ratio = shell.grid.taps(lines, axes)
+            north, east, ratio = shell.grid.taps(rays)
             vertical_m = _interpolate(shell.grid.coefficients(shell.values), north, east)
             if len(shell.rates.steps):
                 vertical_m += phase * _interpolate(shell.grid.coefficients(shell.rates), north, east)
