@@ -17,12 +17,12 @@ from ionocorr.observe.civil_bias import with_civil_links
 from ionocorr.observe.inputs import Inputs
 from ionocorr.observe.rays import Rays
 from ionocorr.observe.soundings import Soundings
-from ionocorr.observe.spacecraft import LOOK_AHEAD_S, Spacecraft
+from ionocorr.observe.spacecraft import LOOK_AHEAD_S, Spacecraft, Surroundings
 
 log = logging.getLogger(__name__)
 
 _PUBLISHED_WINDOW_MINUTES = 120
-_FILTER_REACH_SHELL_KM = 450.0
+_FILTER_REACH_KM = 1500.0  # as far as low rays cross the F layer
 
 
 def windowed_spline(inputs: Inputs, options: FitOptions) -> Method:
@@ -45,10 +45,12 @@ def single_station(inputs: Inputs, options: FitOptions) -> Method:
 
 def soundings_of(inputs: Inputs, options: FitOptions) -> Callable[[Rays], Sequence[Soundings]]:
     """For the filter, whose layers lie over what the stations see. A causal one gets each once its median is whole."""
-    sources, delay_s = Sources(spacecraft=Spacecraft(inputs).during), LOOK_AHEAD_S * options.causal
+    spacecraft, delay_s = Spacecraft(inputs), LOOK_AHEAD_S * options.causal
 
     def during(rays: Rays) -> list[Soundings]:
-        found = sources.soundings(rays, sources.box(rays, _FILTER_REACH_SHELL_KM))
+        found = spacecraft.during(
+            rays.gps_seconds.min(), rays.gps_seconds.max(), Surroundings(rays.stations, _FILTER_REACH_KM)
+        )
         return [replace(one, gps_seconds=one.gps_seconds + delay_s) for one in found]
 
     return during

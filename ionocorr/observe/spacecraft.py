@@ -3,20 +3,22 @@
 import logging
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
 
-from ionocorr.arrays import Floats, Ints
+from ionocorr.arrays import Bools, Floats, Ints
 from ionocorr.errors import OtherKindError
 from ionocorr.formats.altimetry import AltimeterPass, read_altimetry
 from ionocorr.formats.container import Document
 from ionocorr.formats.detect import Kind
 from ionocorr.formats.swarm import SwarmTec, read_swarm
 from ionocorr.geodesy.region import Region
+from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, local_axes
 from ionocorr.geodesy.timescales import format_time
 from ionocorr.observe.inputs import Inputs
+from ionocorr.observe.rays import Station
 from ionocorr.observe.soundings import Soundings
 
 log = logging.getLogger(__name__)
@@ -27,6 +29,21 @@ LOOK_AHEAD_S = 90.0  # no sounding holds a record that is later than this: nine 
 _GAP_S = 10.0  # a median does not reach across a longer one
 _SWARM_INTERVAL_S = 30  # 230 km of flight
 _POSSIBLE_TECU = (-20.0, 400.0)
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """The ground within a distance of any station."""
+
+    stations: Sequence[Station]
+    reach_km: float
+
+    def __str__(self) -> str:
+        return f"within {self.reach_km:,.0f} km of the stations"
+
+    def contains(self, lat_deg: Floats, lon_deg: Floats) -> Bools:
+        sites = local_axes([one.lat_deg for one in self.stations], [one.lon_deg for one in self.stations])[:, 2]
+        return (local_axes(lat_deg, lon_deg)[:, 2] @ sites.T).max(axis=1) >= np.cos(self.reach_km / EARTH_RADIUS_KM)
 
 
 class Spacecraft:
@@ -46,7 +63,7 @@ class Spacecraft:
                 log.warning("%s: skipped, as nothing is left of it after editing", document.name)
         self._days_s = {file.day_s for file in inputs.observation_files}
 
-    def during(self, start_s: float, end_s: float, region: Region) -> list[Soundings]:
+    def during(self, start_s: float, end_s: float, region: Region | Surroundings) -> list[Soundings]:
         """One group a spacecraft. A file that gives nothing is named, unless it is for another of the inputs' days."""
         parts = defaultdict(list)
         for name, soundings in self.files:

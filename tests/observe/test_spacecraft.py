@@ -12,7 +12,8 @@ from ionocorr.formats.altimetry import read_altimetry
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.timescales import format_time, gps_seconds
 from ionocorr.observe.inputs import gather
-from ionocorr.observe.spacecraft import Spacecraft, altimeter_soundings, read_soundings, running_median
+from ionocorr.observe.rays import Station
+from ionocorr.observe.spacecraft import Spacecraft, Surroundings, altimeter_soundings, read_soundings, running_median
 from ionocorr.report.description import describe
 from tests.support.documents import opened
 from tests.support.spacecraft import ground_track, write_altimetry, write_swarm
@@ -111,6 +112,11 @@ def test_one_group_a_spacecraft_and_what_is_skipped_is_named(tmp_path, caplog):
         ("weather", "no altimeter"),
     ):
         assert any(f"{name}: skipped" in line and cause in line for line in caplog.messages)
+
+
+def test_the_surroundings_of_stations_are_not_their_box():
+    around = Surroundings([Station("A", 0, 179, 0), Station("B", 30, -150, 0)], 1500)
+    assert around.contains(np.array([0, 0, 25]), np.array([-170, -150, -150])).tolist() == [True, False, True]
 
 
 def test_info(tmp_path):
