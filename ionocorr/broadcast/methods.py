@@ -45,7 +45,7 @@ def _filtering(inputs: Inputs, options: FitOptions, background: Background | Non
     if options.causal and any(kind in (Kind.CODE_DCB, Kind.BIAS_SINEX) for kind, _ in inputs.sources):
         log.info("the bias files are left out: they were solved after the fact, and this fit is causal")
     published = options.preset == "published"
-    tracker = Tracker(prior.PUBLISHED if published else prior.DEFAULT, background, given)
+    tracker = Tracker(prior.PUBLISHED if published else None, background, given)
     recent: list[State] = []
     if options.resume is not None:
         tracker, recent = read_state(Path(options.resume).read_bytes(), str(options.resume), background, given)

@@ -35,6 +35,10 @@ class Background:
     def of_unknown_flux(cls) -> "Background":
         return cls(Iri(LOW_F107), Iri(HIGH_F107))
 
+    @property
+    def has_plasmasphere(self) -> bool:
+        return not isinstance(self.low, Iri)
+
     def terms(self, lines: Sightlines) -> tuple[Floats, Floats]:
         """Slant TEC, and what one sigma more of the unknown adds to it."""
         low = self.low.slant_tec(lines)

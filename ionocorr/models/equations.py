@@ -108,10 +108,13 @@ def of_soundings(soundings: Soundings, field: Field, step: int, find: FindConsta
     count = len(soundings)
     tecu, design = field.design(soundings.lines, step)
     shares = np.array([soundings.share(layer.height_km) for layer in (*field.prior.layers, field.prior.layers[0])])
+    seen_tecu = shares[0] * tecu
+    for layer in field.layers_with_means:
+        seen_tecu += (soundings.share(layer.height_km) - shares[0]) * layer.mean_slant_tecu(soundings.lines)
     name, variance = np.full(count, soundings.name), np.full(count, _SOUNDING_TECU**2)
     return Equations(
         design * np.tile(shares[field.layer_of], 2),
-        soundings.vertical_tecu - shares[0] * tecu,
+        soundings.vertical_tecu - seen_tecu,
         variance,
         variance,
         np.full((count, 2), find([(SENSOR, soundings.name, "")])[0]),

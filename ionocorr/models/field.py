@@ -12,7 +12,7 @@ from ionocorr.geodesy.sightlines import Sightlines, local_axes
 from ionocorr.geodesy.timescales import DAY_S
 from ionocorr.models.background import Background
 from ionocorr.models.kalman import Dynamics
-from ionocorr.models.layers import Basis
+from ionocorr.models.layers import Basis, Layer
 from ionocorr.models.prior import Prior
 
 STEP_S = 900  # step k runs from k x STEP_S; its state holds the values at its end and their change over it
@@ -53,6 +53,12 @@ class Field:
         roots = np.exp(-STEP_S / 3600 / np.maximum(hours, 1e-3))
         return Dynamics(*roots[self.layer_of].T)
 
+    @cached_property
+    def layers_with_means(self) -> list[Layer]:
+        """The means stand for the plasmasphere, which a background may already hold."""
+        held = self.background is not None and self.background.has_plasmasphere
+        return [layer for layer in self.prior.layers if layer.mean_tecu and not held]
+
     def variance(self, scales: Floats) -> Floats:
         """Each value's stationary variance, given each layer's."""
         return np.append(scales, 1.0)[self.layer_of]
@@ -69,7 +75,8 @@ class Field:
         else:
             expected_tecu = np.maximum(tecu, 0) / slant + _PLASMASPHERE_TECU * (not self.prior.published)
         factors = [(expected_tecu / 10) ** layer.follows for layer in self.prior.layers]
-        return Along(tecu, unknown_tecu, self._designs(lines), factors)
+        means_tecu = sum(layer.mean_slant_tecu(lines) for layer in self.layers_with_means)
+        return Along(tecu + means_tecu, unknown_tecu, self._designs(lines), factors)
 
     def design(self, lines: Sightlines, step: int) -> tuple[Floats, Floats]:
         """The background, and the matrix from a step's values and changes to the departure from it."""
@@ -95,7 +102,7 @@ class Field:
 class Along:
     """What a field is made of along some lines."""
 
-    tecu: Floats  # the background
+    tecu: Floats  # the background, and the layers' means
     unknown_tecu: Floats  # what one sigma of its unknown adds
     designs: list[sparse.csr_array]  # by layer, from coefficients to slant TEC
     factors: list[Floats]  # and on top of that, for each line

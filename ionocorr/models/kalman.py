@@ -182,6 +182,15 @@ class Filter:
             step.add(design, spread, innovations)
         return Residuals(sigmas, redundancy, design.T @ innovations)
 
+    def push(self, design: Floats, amount: float, variance: float, step: Step | None) -> None:
+        """Move the estimate as one observation would, but leave its uncertainty: for a bound, which is no measurement."""
+        spread = design @ self.covariance
+        innovations = np.zeros((1, 1 + MEMBERS))
+        innovations[0, 0] = amount / ((spread @ design.T).item() + variance)
+        self.columns += spread.T @ innovations
+        if step:
+            step.add(design, np.zeros_like(spread), innovations)
+
 
 def draw(random: np.random.Generator, variance: Floats) -> Floats:
     """Noise for the ensemble's columns, and none for the estimate's."""

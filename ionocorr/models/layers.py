@@ -33,6 +33,7 @@ class Layer:
     stretch: float = 0.0  # how much faster it varies across magnetic latitudes
     equator: float = 0.0  # and how much faster again between the equatorial crests
     follows: float = 0.0  # its sigma goes with this power of the expected TEC
+    mean_tecu: float = 0.0  # over the equator; it falls with the squared cosine of the latitude
     sun_fixed: bool = False  # it turns with the Sun, not with the Earth
     rough: bool = False  # an exponential covariance in place of Matern 3/2
     cells: int = 26  # of its splines, along one axis
@@ -45,6 +46,10 @@ class Layer:
         if self.rough:
             return self.sigma_tecu**2 * np.exp(-distance)
         return self.sigma_tecu**2 * (1 + 3**0.5 * distance) * np.exp(-(3**0.5) * distance)
+
+    def mean_slant_tecu(self, lines: Sightlines) -> Floats:
+        points, slant = lines.pierce(self.height_km)
+        return self.mean_tecu * slant * (1 - points[:, 2] ** 2)
 
     def _warp(self, points: Floats) -> Floats:
         dip = np.radians(lat_lon_deg(points)[0] if self.sun_fixed else dip_latitude_deg(points))

@@ -13,6 +13,7 @@ from ionocorr.models.field import STEP_S, Field, phase
 from ionocorr.models.kalman import draw
 
 _LINES_AT_ONCE = 4096
+_LEVEL_SHARE = 0.015  # the shells' heights are not the true profile's, and the receivers' biases hide the difference
 
 
 def random_at(step: int, purpose: int) -> np.random.Generator:
@@ -48,8 +49,10 @@ class State:
         return along.tecu + both[:, 0] + phase(lines, self.step) * both[:, 1]
 
     def slant_sigma(self, lines: Sightlines) -> Floats:
-        """The simulated errors' scatter, what of each layer's prior its modes leave out, and the fine structure."""
-        variance = np.mean((self.field.design(lines, self.step)[1] @ self.columns[:, 1:]) ** 2, axis=1)
+        """The simulated errors' scatter, what the modes leave out, the fine structure, and the error of the level."""
+        tecu, design = self.field.design(lines, self.step)
+        slant = design @ self.columns
+        variance = np.mean(slant[:, 1:] ** 2, axis=1) + (_LEVEL_SHARE * (tecu + slant[:, 0])) ** 2
         left_out = self.field.along(lines).each_layer(basis.left_out_tecu[:, None] for basis in self.field.bases)
         variance += np.hstack(left_out) ** 2 @ self.scales
         return np.sqrt(variance + (self.fine_tecu * lines.pierce(350)[1]) ** 2)

@@ -7,14 +7,14 @@ import numpy as np
 
 from ionocorr.arrays import Floats
 from ionocorr.formats.biases import CodeBiases
-from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, local_axes
+from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, Sightlines, local_axes
 from ionocorr.models.background import Background
 from ionocorr.models.bias_states import RECEIVER, SENSOR, UNKNOWN_SIGMA, BiasStates
 from ionocorr.models.equations import CODE, PHASE, Equations, of_rays, of_soundings
 from ionocorr.models.field import STEP_S, Field
 from ionocorr.models.kalman import BATCH_ROWS, Filter, Residuals, Step
 from ionocorr.models.pieces import Pieces
-from ionocorr.models.prior import DEFAULT, Prior
+from ionocorr.models.prior import DEFAULT, ON_BACKGROUND, Prior
 from ionocorr.models.timeline import State, random_at
 from ionocorr.models.weights import Tally, Weights
 from ionocorr.observe.rays import Rays, Station
@@ -24,6 +24,7 @@ _NEW_GROUND_KM = 300.0  # a station this far from all others makes the layers be
 _LONGEST_GAP_STEPS = 3 * 96  # after a longer silence the filter starts afresh
 _LOOKING_UP_STEPS = 8  # for so long the bias of a sensor that looks up from orbit holds
 _JUMP_SIGMAS = 4.0
+_FLOOR_TECU, _FLOOR_SIGMA_TECU, _FLOOR_EVERY = 1.0, 0.3, 2  # the least slant TEC, checked each second step
 _PREDICT, _UPDATE, _LAY = range(3)  # what random numbers are drawn for
 
 
@@ -34,14 +35,14 @@ class Tracker:
     kalman: Filter
 
     def __init__(
-        self, prior: Prior = DEFAULT, background: Background | None = None, given: CodeBiases | None = None
+        self, prior: Prior | None = None, background: Background | None = None, given: CodeBiases | None = None
     ) -> None:
-        self.prior, self.background = prior, background
+        self.prior, self.background = prior or (ON_BACKGROUND if background else DEFAULT), background
         self.given = given or CodeBiases()
         self.step: int | None = None  # the last one taken; None before any data
         self.stations: dict[str, Station] = {}  # all that have given data
         self.joined: dict[str, int] = {}  # the step at which each first did
-        self.biases, self.weights, self.tally = BiasStates(), Weights(np.ones(len(prior.layers))), Tally()
+        self.biases, self.weights, self.tally = BiasStates(), Weights(np.ones(len(self.prior.layers))), Tally()
         self.start: Filter | None = None  # while `history` is kept: the filter before its first step
         self.history: list[Step] | None = None
 
@@ -80,6 +81,8 @@ class Tracker:
         equations = self._equations(rays, pieces, soundings, step, random)
         if len(equations):
             self._update(equations, random, record)
+        if not self.prior.published and step % _FLOOR_EVERY == 0:
+            self._keep_positive(rays.lines[pieces.last], step, record)
 
     def _begin(self, sites_deg: Floats, rays: Rays, pieces: Pieces, step: int) -> None:
         """The first scale is how much more the phase changes than the prior expects."""
@@ -134,6 +137,14 @@ class Tracker:
         if not self.prior.published:
             self.weights.learn(equations, residuals, self.layers)
             self._follow_jumps(equations, sigmas, random)
+
+    def _keep_positive(self, lines: Sightlines, step: int, record: Step | None) -> None:
+        """A small network can hardly tell TEC from its biases. That no ray has less than none is a help at night."""
+        short_tecu = _FLOOR_TECU - self.state().slant_tec(lines)
+        if short_tecu[worst := int(np.argmax(short_tecu))] > 0:
+            design = self.layers.design(lines[worst : worst + 1], step)[1]
+            design = np.pad(design, ((0, 0), (0, len(self.biases.index))))
+            self.kalman.push(design, short_tecu[worst], _FLOOR_SIGMA_TECU**2, record)
 
     def _follow_jumps(self, equations: Equations, sigmas: Floats, random: np.random.Generator) -> None:
         """When a receiver's code is off on most satellites at once, its bias has jumped, as after a change of cable."""

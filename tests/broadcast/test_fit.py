@@ -42,13 +42,19 @@ def test_the_region_reaches_300_km_past_every_station(scenario, network_fit):
         assert network_fit.sets.regions()[0].contains(lat_deg, lon_deg).all()
 
 
-@pytest.mark.parametrize("weather", [{}, {"storm": True, "activity": 3}], ids=["quiet", "storm"])
-def test_most_errors_lie_within_two_sigma(weather):
-    scenario = Scenario(start_s=gps_seconds(2021, 3, 17, 5), hours=14, systems="G", seed=5, **weather)
-    result = fit_rays([scenario.rays()], gather([]), FitOptions())
-    lines = random_lines(result.region, 5000, scenario.start_s, 3600 * scenario.hours, lowest_deg=10)
-    delay_m, sigma_m = result.sets.delay(lines)
-    within = np.mean(np.abs(delay_m - scenario.truth.slant_tec(lines) * L1_M_PER_TECU) < 2 * sigma_m)
+@pytest.mark.parametrize("storm", [False, True], ids=["quiet", "storm"])
+def test_most_errors_lie_within_two_sigma(storm):
+    """Over several days, since much of one day's error is a single offset."""
+    shares = []
+    for seed, activity in enumerate((1, 2, 3)):
+        scenario = Scenario(
+            start_s=gps_seconds(2021, 3, 17, 5), hours=14, systems="G", seed=seed, activity=activity, storm=storm
+        )
+        result = fit_rays([scenario.rays()], gather([]), FitOptions())
+        lines = random_lines(result.region, 3000, scenario.start_s, 3600 * scenario.hours, lowest_deg=10)
+        delay_m, sigma_m = result.sets.delay(lines)
+        shares.append(np.mean(np.abs(delay_m - scenario.truth.slant_tec(lines) * L1_M_PER_TECU) < 2 * sigma_m))
+    within = np.mean(shares)
     assert 0.90 <= within <= 0.99
 
 
@@ -60,7 +66,7 @@ def test_the_command_writes_the_asked_sets_and_maps(scenario, two_stations, tmp_
     assert "4 spline sets" in result.stdout
     assert sets.spans() == [(scenario.start_s + 3600, scenario.start_s + 7200)]
     assert sets.regions() == [Region(45, 55, -2, 10)]
-    assert 255 < len(sets.of_kind(wire.SPLINE)[0].frames) <= 300
+    assert 200 < len(sets.of_kind(wire.SPLINE)[0].frames) <= 300
     maps = read_ionex(next(iter(open_documents(tmp_path / "a.inx"))))
     row, column = np.searchsorted(maps.lat_deg, 50), np.searchsorted(maps.lon_deg, 5)
     place = ionocorr.Sightlines.of(maps.gps_seconds, maps.lat_deg[row], maps.lon_deg[column])

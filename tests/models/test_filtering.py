@@ -53,7 +53,7 @@ def test_biases_are_recovered_with_the_satellites_mean_at_zero(solution):
 
 
 def test_sigma_grows_away_from_the_network(solution):
-    sigma_tecu = solution.estimate.slant_sigma(Sightlines.of(SCENARIO.start_s + 9000, [49, 33, 20], 8))
+    sigma_tecu = solution.estimate.slant_sigma(Sightlines.of(SCENARIO.start_s + 9000, [49, 28, 10], 8))
     assert sigma_tecu[0] < sigma_tecu[1] / 1.5 < sigma_tecu[2] / 2
 
 
@@ -97,6 +97,12 @@ def test_a_far_station_may_join_a_causal_filter_late():
     joined = solve(rays.select((rays.station < 6) | (rays.gps_seconds > scenario.start_s + 7200)), lag=1)
     assert error_tecu(joined, skip_h=2) < 1.5
     assert error_tecu(joined, region=Region(38, 42, 33, 37), skip_h=3.5) < 2.0
+
+
+def test_a_level_that_would_be_negative_is_raised(rays):
+    too_low = (np.min(SCENARIO.truth.slant_tec(rays.lines) / (slant := rays.lines.pierce(2500)[1])) + 2) * slant
+    lowered = solve(replace(rays, phase_tecu=rays.phase_tecu - too_low, code_tecu=rays.code_tecu - too_low))
+    assert lowered.estimate.slant_tec(rays.lines[::20]).min() > -0.5
 
 
 def test_an_outage_is_bridged_with_a_larger_sigma(rays, solution):
