@@ -11,6 +11,7 @@ import typer
 
 import ionocorr
 from ionocorr.cli.common import as_command, messages
+from ionocorr.cli.usage import PlainCommand
 
 COMMANDS: list[str] = [  # in the order that --help lists them
     "demo",
@@ -59,7 +60,7 @@ def _options(
 
 
 for _name in COMMANDS:
-    app.command(_name)(as_command(getattr(import_module(f"ionocorr.cli.{_name}"), _name)))
+    app.command(_name, cls=PlainCommand)(as_command(getattr(import_module(f"ionocorr.cli.{_name}"), _name)))
 
 
 def main() -> None:

@@ -12,7 +12,9 @@ log = logging.getLogger(__name__)
 def replay(
     source: Annotated[Path, typer.Argument(metavar="LOG", help="UBX, RTCM 3, NMEA or a mixture, or a file of sets.")],
     port: Annotated[str, typer.Option("--port", metavar="PORT", help="A serial port, PORT@BAUD or tcp://HOST:PORT.")],
-    speed: Annotated[float, typer.Option(min=0, help="Times the log's own pace; 0 is as fast as the port goes.")] = 1.0,
+    speed: Annotated[
+        float, typer.Option(min=0, metavar="FACTOR", help="Times the log's own pace; 0 is as fast as the port goes.")
+    ] = 1.0,
     baud: Annotated[int, typer.Option(min=1, help="If the port's address names none.")] = 115_200,
 ) -> None:
     """Play a receiver's log into a port, as the receiver would have sent it."""
