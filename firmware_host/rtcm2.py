@@ -39,7 +39,7 @@ class Rtcm2:
 
     A receiver in DGPS mode normally turns its own troposphere model off, so `troposphere` puts that delay in.
     A correction names its ephemeris, so a satellite needs one in the stream, or a satellite term; `unnamed` counts
-    those left out for want of both, and `messages` the messages made. gpsd cannot lock on to station 0 or 1023.
+    those left out for want of both, and `messages` the messages made. gpsd cannot lock on to every station number.
     """
 
     def __init__(

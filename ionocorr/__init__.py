@@ -16,10 +16,11 @@ if TYPE_CHECKING:  # the same names as in _HOMES, for type checkers and editors
     from ionocorr.broadcast.sets import load_sets as load_sets
     from ionocorr.correct.field import FieldOptions as FieldOptions
     from ionocorr.correct.field import field_test as field_test
+    from ionocorr.correct.field_status import FieldStatus as FieldStatus
     from ionocorr.correct.field_summary import FieldSummary as FieldSummary
     from ionocorr.correct.files import correct_file as correct_file
-    from ionocorr.correct.job import Correction as Correction
     from ionocorr.correct.job import CorrectOptions as CorrectOptions
+    from ionocorr.correct.job import CorrectSummary as CorrectSummary
     from ionocorr.correct.playback import replay as replay
     from ionocorr.correct.positions import PositionOptions as PositionOptions
     from ionocorr.correct.positions import position as position
@@ -43,8 +44,9 @@ if TYPE_CHECKING:  # the same names as in _HOMES, for type checkers and editors
 # No name here may be that of a subpackage: importing the subpackage would replace it.
 _HOMES = {
     "CorrectOptions": "correct.job",
-    "Correction": "correct.job",
+    "CorrectSummary": "correct.job",
     "FieldOptions": "correct.field",
+    "FieldStatus": "correct.field_status",
     "FieldSummary": "correct.field_summary",
     "Fit": "broadcast.fit_result",
     "FitOptions": "broadcast.options",
@@ -59,13 +61,13 @@ _HOMES = {
     "correct_file": "correct.files",
     "dask_executor": "observe.cluster",
     "describe": "report.description",
-    "load_sets": "broadcast.sets",
-    "field_report": "report.field_page",
-    "field_test": "correct.field",
     "export_sets": "broadcast.export",
     "fetch": "observe.archive",
+    "field_report": "report.field_page",
+    "field_test": "correct.field",
     "fit": "broadcast.fit",
     "fit_report": "report.fit_page",
+    "load_sets": "broadcast.sets",
     "position": "correct.positions",
     "replay": "correct.playback",
     "report_progress": "progress",

@@ -33,6 +33,7 @@ from ionocorr.models.fourier import (
 from ionocorr.models.fourier_position import StationErrors, errors_of_delays, errors_of_solutions, receiver_delays
 from ionocorr.models.fourier_range import Pierced, fit_vertical
 from ionocorr.observe.inputs import Inputs
+from ionocorr.observe.network import no_orbits_given
 from ionocorr.observe.rays import Rays, Station
 
 log = logging.getLogger(__name__)
@@ -109,7 +110,7 @@ def _measured(days: Iterable[Rays], inputs: Inputs, options: FitOptions) -> _Evi
 
 def _solved(inputs: Inputs, options: FitOptions) -> _Evidence:
     if not inputs.orbits:
-        raise InputError("the input holds no orbits; add a RINEX navigation file or an SP3 file for the same days")
+        raise no_orbits_given(inputs)
     if not (errors := list(errors_of_solutions(inputs, options.receiver_model))):
         raise InputError("the published Fourier model needs a station whose coordinates a SINEX or CSV file gives")
     return _Evidence(errors)

@@ -9,8 +9,7 @@ from firmware_host.wire import FramedSet
 from ionocorr.broadcast.bit_writer import BitWriter
 from ionocorr.errors import InputError
 
-MAX_PARTS = 16
-MAX_BODY_BYTES = 3400  # fits in MAX_PARTS frames with any header, signed or not
+MAX_BODY_BYTES = 3400  # fits in a set's 16 frames with any header, signed or not
 _MAX_MINUTES = 1 << wire.START_BITS
 
 

@@ -1,6 +1,7 @@
 """Byte links that outlive their faults: serial ports, TCP and NTRIP, reopened when they drop or go silent."""
 
 import logging
+import os
 import re
 import socket
 import sys
@@ -100,6 +101,13 @@ def is_file(address: str) -> bool:
     return "://" not in address and Path(address).is_file()
 
 
+def _cause(error: Exception) -> str:
+    """pyserial wraps the system's words in the port's name and the error's number, twice."""
+    if isinstance(error, serial.SerialException) and isinstance(error.errno, int):
+        return os.strerror(error.errno)
+    return "it is not a serial port" if "Inappropriate ioctl" in str(error) else str(error)
+
+
 def _opener(address: str, baud: int) -> Callable[[], Connection]:
     """Check `address` now, so that a mistake in it is not retried for ever."""
     scheme = address.partition("://")[0].lower() if "://" in address else ""
@@ -159,7 +167,7 @@ class Link:
         try:
             self._connect()
         except _FAULTS as error:
-            raise InputError(f"cannot be opened: {error}", self.name) from None
+            raise InputError(f"cannot be opened: {_cause(error)}", self.name) from None
         return self
 
     def read(self) -> bytes:
@@ -171,7 +179,7 @@ class Link:
         try:
             data = connection.read()
         except _FAULTS as error:
-            self._drop("down", str(error))
+            self._drop("down", _cause(error))
             return b""
         if data:
             self._heard_at = time.monotonic()
@@ -189,7 +197,7 @@ class Link:
             connection.write(data)
         except _FAULTS as error:
             if reopen:
-                self._drop("down", str(error))
+                self._drop("down", _cause(error))
             return False
         if reopen:
             self._recover()
@@ -219,7 +227,7 @@ class Link:
             try:
                 self._connect()
             except _FAULTS as error:
-                self._drop("down", str(error))
+                self._drop("down", _cause(error))
         return self._connection
 
     def _drop(self, state: State, fault: str) -> None:

@@ -6,8 +6,8 @@ import numpy as np
 
 from ionocorr.broadcast.sets import Sets
 from ionocorr.errors import InputError
-from ionocorr.formats.container import list_sources
-from ionocorr.formats.detect import BINARY_KINDS
+from ionocorr.formats.container import only_document
+from ionocorr.formats.detect import Kind
 from ionocorr.formats.table import Table, column_key, format_numbers, read_table, write_table
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.output import AnyPath
@@ -32,7 +32,8 @@ def with_delays(sets: Sets, path: AnyPath) -> bytes:
     lines = _sightlines(table)
     delay_m, sigma_m = sets.delay(lines)
     if missing := int(np.isnan(delay_m[lines.elevation_deg >= 0]).sum()):
-        log.warning("%s: no set covers %d of %d rays. There are %s", table.name, missing, len(table), sets.coverage())
+        notice = "%s: no set covers %d of %d rays. What the sets cover: %s"
+        log.warning(notice, table.name, missing, len(table), sets.coverage())
     if below := int((lines.elevation_deg < 0).sum()):
         log.warning("%s: %d of %d rays point below the horizon and get no delay", table.name, below, len(table))
     kept = [place for place, title in enumerate(table.header) if column_key(title) not in _ADDED]
@@ -43,12 +44,11 @@ def with_delays(sets: Sets, path: AnyPath) -> bytes:
 
 
 def _read(path: AnyPath) -> Table:
-    sources = list_sources(path)
-    if len(sources) != 1:
-        raise InputError(f"holds {len(sources)} files; give one table of rays, saved as CSV", path)
-    document = sources[0].open()
-    if document.kind in BINARY_KINDS:
+    document = only_document(path)
+    if document.kind not in (Kind.CSV, Kind.STATION_CSV, None):
         raise InputError(f"holds {document.kind}, not a table of rays", path)
+    if not document.data:
+        raise InputError(f"is empty; it needs the columns {', '.join(_REQUIRED)}", path)
     return read_table(document, _REQUIRED, _OPTIONAL)
 
 

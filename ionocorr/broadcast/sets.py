@@ -120,6 +120,10 @@ class Sets:
                 return Klobuchar(tuple(alpha), tuple(beta))
         return None
 
+    def gives_delays(self) -> bool:
+        """Whether any set does. A Fourier set may hold position errors alone."""
+        return any(not isinstance(one, FourierSet) or one.vertical for one in self._delay_sets())
+
     def regions(self) -> list[Region]:
         """Each region in which some set gives delays."""
         return list(dict.fromkeys(one.region for one in self._delay_sets()))

@@ -123,6 +123,13 @@ def emit(data: bytes, output: Path | None) -> None:
         write_output(output, data)
 
 
+def check_distinct(*outputs: str | Path | None) -> None:
+    """Two outputs of one name are bad usage."""
+    paths = [Path(output).resolve() for output in outputs if output]
+    if len(set(paths)) < len(paths):
+        raise typer.BadParameter("each output needs a name of its own")
+
+
 @contextmanager
 def bad_usage(option: str | None = None) -> Iterator[None]:
     """Inside the block an `InputError` is the fault of the command line: exit status 2."""

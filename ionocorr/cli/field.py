@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from ionocorr.cli.common import bad_usage, date_option, place_option, printable
+from ionocorr.cli.common import bad_usage, check_distinct, date_option, place_option, printable
 from ionocorr.cli.stopping import stop_on_signal
 from ionocorr.output import check_output, write_output
 
@@ -81,8 +81,8 @@ def field(
             baud=baud,
         )
     if report:
-        if report.resolve() in [Path(name).resolve() for name in (out, log, log and f"{log}.link", rtcm2_port) if name]:
-            raise typer.BadParameter("each output needs a name of its own")
+        for other in (out, log, log and f"{log}.link", rtcm2_port):
+            check_distinct(report, other)
         check_output(report, filter(None, (receiver, corrections, key_file, *(nav or ()))))
     with stop_on_signal() as stop, live_view() as watch:
         summary = field_test(receiver, corrections, options, watch, stop)

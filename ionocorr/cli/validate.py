@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ionocorr.cli.common import emit, printable
+from ionocorr.cli.common import check_distinct, emit, printable
 from ionocorr.cli.fit_options import with_fit_options
 from ionocorr.output import check_output, write_output
 
@@ -34,8 +34,7 @@ def validate(
     from ionocorr.correct import validate as validation
     from ionocorr.observe.inputs import gather
 
-    if output and report and output.resolve() == report.resolve():
-        raise typer.BadParameter("each output needs a name of its own")
+    check_distinct(output, report)
     inputs = gather(paths)
     for path in filter(None, (output, report)):
         check_output(path, inputs.paths)

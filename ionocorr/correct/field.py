@@ -16,12 +16,13 @@ from firmware_host.corrector import Corrector
 from firmware_host.rtcm2 import Rtcm2
 from ionocorr.broadcast.links import DEFAULT_BAUD, is_file, public_name
 from ionocorr.correct import link_log
-from ionocorr.correct.field_ports import CORRECTIONS, RECEIVER, Ports, file_arrivals, is_port, whole_file
+from ionocorr.correct.field_ports import CORRECTIONS, RECEIVER, Ports, file_arrivals, is_port
+from ionocorr.correct.field_recorder import Recorder
 from ionocorr.correct.field_status import FieldStatus
-from ionocorr.correct.field_summary import FieldSummary, Recorder
+from ionocorr.correct.field_summary import FieldSummary
 from ionocorr.correct.job import CorrectOptions
+from ionocorr.correct.opening import open_log, open_products
 from ionocorr.errors import InputError
-from ionocorr.observe.inputs import gather
 from ionocorr.output import AnyPath, check_output
 
 log = logging.getLogger(__name__)
@@ -75,7 +76,7 @@ def field_test(
     """
     options, source, link = options or FieldOptions(), str(receiver), corrections and str(corrections)
     _check(source, link or None, options)
-    recorded = whole_file(source).data if is_file(source) else None
+    recorded = open_log(source).data if is_file(source) else None
     arrivals = file_arrivals(link or None)
     corrector = Corrector(options.key, sys.maxsize if arrivals else None)
     near_s = None if options.near_s is None else int(options.near_s)
@@ -105,7 +106,7 @@ def field_test(
 
 def _check(receiver: str, corrections: str | None, options: FieldOptions) -> None:
     """Everything that can be refused is, before a port is opened."""
-    inputs = [name for name in (receiver, corrections) if name and is_file(name)] + gather(options.nav).paths
+    inputs = [name for name in (receiver, corrections) if name and is_file(name)] + open_products(options.nav).paths
     files = [name for name in (options.out, options.rtcm2_port) if name and not is_port(name)]
     logs = [f"{options.log}{suffix}" for suffix in ("", link_log.SUFFIX) if options.log]
     for name in (*files, *logs):

@@ -10,8 +10,7 @@ from pathlib import Path
 from ionocorr.broadcast.links import READ_WAIT_S, Link, is_file
 from ionocorr.broadcast.sets import load_sets
 from ionocorr.correct.link_log import Arrival, is_link_log, read_link_log
-from ionocorr.errors import InputError
-from ionocorr.formats.container import Document, list_sources
+from ionocorr.formats.container import only_document
 from ionocorr.output import atomic_output
 
 RECEIVER, CORRECTIONS = "receiver", "corrections"
@@ -28,13 +27,6 @@ def is_port(address: str) -> bool:
         or bool(re.match(r"/dev/|(\\\\\.\\)?COM\d+(@|$)", address, re.IGNORECASE))
         or (Path(re.sub(r"@\d+$", "", address)).is_char_device())
     )
-
-
-def whole_file(path: str) -> Document:
-    sources = list_sources(path)
-    if len(sources) != 1:
-        raise InputError(f"holds {len(sources)} files; unpack it and give one", path)
-    return sources[0].open()
 
 
 class Ports(ExitStack):
@@ -130,7 +122,7 @@ def file_arrivals(address: str | None) -> list[Arrival]:
     """A link log's arrivals, or a file of sets as one arrival at the start; none for a link."""
     if address is None or not is_file(address):
         return []
-    document = whole_file(address)
+    document = only_document(address)
     if is_link_log(document):
         return read_link_log(document)
     return [(0, load_sets(address).to_bytes())]

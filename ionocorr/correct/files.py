@@ -3,17 +3,16 @@
 from collections.abc import Callable, Iterable
 
 from ionocorr.broadcast.sets import Sets
-from ionocorr.correct.job import Correction, CorrectOptions, Job
+from ionocorr.correct.job import CorrectOptions, CorrectSummary, Job
 from ionocorr.correct.logs import correct_log
-from ionocorr.correct.opening import as_sets, open_receiver_data
+from ionocorr.correct.opening import as_sets, open_products, open_receiver_data
 from ionocorr.correct.rinex import correct_rinex
 from ionocorr.correct.tracks import correct_csv, correct_gpx
 from ionocorr.formats.detect import Kind
 from ionocorr.formats.named_compression import compress_as_named
-from ionocorr.observe.inputs import gather
 from ionocorr.output import AnyPath, check_output, write_output
 
-_CORRECTORS: dict[Kind, Callable[[Job], tuple[bytes, Correction]]] = {
+_CORRECTORS: dict[Kind, Callable[[Job], tuple[bytes, CorrectSummary]]] = {
     Kind.OBSERVATIONS: correct_rinex,
     Kind.UBX: correct_log,
     Kind.RTCM3: correct_log,
@@ -29,12 +28,12 @@ def correct_file(
     output: AnyPath,
     nav: AnyPath | Iterable[AnyPath] = (),
     options: CorrectOptions | None = None,
-) -> Correction:
+) -> CorrectSummary:
     """Write `source` to `output` as it would be with no ionosphere, compressed as the name `output` says.
 
     `nav` names navigation or SP3 files, or folders of them.
     """
-    products = gather(nav)
+    products = open_products(nav)
     check_output(output, [source, *products.paths, *([] if isinstance(sets, Sets) else [sets])])
     sets, document = as_sets(sets), open_receiver_data(source, _CORRECTORS)
     assert document.kind

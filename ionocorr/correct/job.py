@@ -17,7 +17,7 @@ class CorrectOptions:
 
     place: tuple[float, float, float] | None = None  # latitude and longitude in degrees, and height in metres
     phase: bool = False  # RINEX: take the ionosphere out of the carrier phases too
-    keep_uncorrected: bool = False  # RINEX: let pseudoranges that cannot be corrected stand beside corrected ones
+    keep_uncorrected: bool = False  # let pseudoranges that cannot be corrected stand beside corrected ones
     receiver_model: Literal["none", "klobuchar"] | None = None  # fixes: the model that the receiver has applied
     satellite_terms: bool = True  # apply them if the sets hold them
     ephemeris: EphemerisRule = "nearest"  # the one that the solver will use, whose term is applied
@@ -43,7 +43,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Correction:
+class CorrectSummary:
     """What was done to a file."""
 
     items: str  # what is counted, such as "positions"

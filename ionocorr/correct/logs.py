@@ -9,10 +9,11 @@ from firmware_host import epoch, wire
 from firmware_host.bridge import Bridge
 from firmware_host.corrector import Corrector
 from firmware_host.splitter import Splitter
-from ionocorr.correct.job import Correction, Job
+from ionocorr.correct.job import CorrectSummary, Job
 from ionocorr.correct.log_sky import LogSky, Preview
-from ionocorr.correct.opening import no_orbits, not_covered
+from ionocorr.correct.opening import middle_s
 from ionocorr.correct.outcomes import UNCHANGED, notices
+from ionocorr.correct.refusals import no_orbits, not_covered
 from ionocorr.errors import InputError
 from ionocorr.geodesy.timescales import format_time, leap_seconds
 from ionocorr.progress import track
@@ -34,7 +35,7 @@ def split_log(data: bytes, name: str) -> list[tuple[str, bytes]]:
     return pieces
 
 
-def correct_log(job: Job) -> tuple[bytes, Correction]:
+def correct_log(job: Job) -> tuple[bytes, CorrectSummary]:
     """What a bridge would have sent, had it known the log's date, place and ephemerides from the start."""
     pieces = split_log(job.document.data, job.document.name)
     preview = _preview(job, pieces)
@@ -54,7 +55,7 @@ def correct_log(job: Job) -> tuple[bytes, Correction]:
     for notice in notices(counts):
         log.warning("%s: %s", job.document.name, notice)
     unchanged = sum(counts.get(outcome, 0) for outcome in UNCHANGED)
-    return data, Correction("messages", counts.get(epoch.CORRECTED, 0), unchanged)
+    return data, CorrectSummary("messages", counts.get(epoch.CORRECTED, 0), unchanged)
 
 
 def _bridge(job: Job, corrector: Corrector, near_s: float | None) -> Bridge:
@@ -72,11 +73,7 @@ def _preview(job: Job, pieces: list[tuple[str, bytes]]) -> Preview:
     preview = Preview(_bridge(job, Corrector(), None), pieces)
     if preview.first_s is not None:
         return preview
-    orbits, near_s = job.products.orbits, job.options.near_s
-    if near_s is None and orbits.navigation:
-        near_s = float(np.median(orbits.navigation.records["toe_s"]))
-    elif near_s is None and orbits.precise:
-        near_s = float(np.median(orbits.precise.samples["gps_seconds"]))
+    near_s = middle_s(job.products.orbits) if job.options.near_s is None else job.options.near_s
     if near_s is not None:
         preview = Preview(_bridge(job, Corrector(), near_s), pieces)
     if preview.first_s is not None:

@@ -20,7 +20,10 @@ UNCHANGED = {
     epoch.NO_KLOBUCHAR: "the sets do not carry the Klobuchar terms that the receiver applied",
     epoch.WRONG_MODEL: "the Fourier set was fitted for the other --receiver-model, and would do harm",
     epoch.LEFT_ALONE: "SBAS, DGPS, RTK and dead-reckoned fixes are left alone",
-    epoch.UNSUPPORTED: "only RXM-RAWX and MSM4 to MSM7 are corrected, and no fix within 11 km of a pole",
+    epoch.UNSUPPORTED: (
+        "raw data must be RXM-RAWX or MSM4 to MSM7 (`position --sets` takes older messages too), and a fix must be "
+        "over 11 km from a pole"
+    ),
     epoch.MALFORMED: "the content is malformed",
     epoch.NO_MEMORY: "memory ran out",
 }

@@ -8,8 +8,8 @@ from firmware_host import sentence
 from firmware_host.bits import BitReader
 from firmware_host.splitter import NMEA, RTCM3, UBX
 from ionocorr.broadcast.links import DEFAULT_BAUD, Link
-from ionocorr.correct.field_ports import whole_file
 from ionocorr.correct.logs import split_log
+from ionocorr.correct.opening import open_log
 from ionocorr.errors import InputError
 from ionocorr.geodesy.timescales import DAY_S
 from ionocorr.output import AnyPath
@@ -26,7 +26,7 @@ def replay(source: AnyPath, port: str, speed: float = 1.0, baud: int = DEFAULT_B
     """Send every byte of a log to `port` and return how many. `speed` 0 is as fast as the port takes them."""
     if not 0 <= speed < float("inf"):
         raise InputError(f"the speed must be zero or more, not {speed:g}")
-    document = whole_file(str(source))
+    document = open_log(source, or_sets=True)
     epochs = schedule(split_log(document.data, document.name))
     with Link(port, baud).open() as link:
         start_s = time.monotonic()

@@ -1,6 +1,7 @@
 """A receiver's file to single-point positions."""
 
 import logging
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -10,7 +11,8 @@ import numpy as np
 from firmware_host.wire import SPLINE
 from ionocorr.broadcast.sets import Sets
 from ionocorr.correct.job import CorrectOptions
-from ionocorr.correct.opening import as_sets, middle_s, no_orbits, not_covered, open_receiver_data, span_text
+from ionocorr.correct.opening import as_sets, middle_s, open_products, open_receiver_data
+from ionocorr.correct.refusals import no_delays, no_orbits
 from ionocorr.correct.terms import applied_rule, terms_of
 from ionocorr.errors import InputError
 from ionocorr.formats.biases import CodeBiases
@@ -25,7 +27,7 @@ from ionocorr.geodesy.frames import geodetic
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.signals import SYSTEM_NAMES
 from ionocorr.models.delays import delays_of
-from ionocorr.observe.inputs import Inputs, gather
+from ionocorr.observe.inputs import Inputs
 from ionocorr.observe.positioning import MASK_DEG, Delays, Terms, solve_positions
 from ionocorr.observe.pseudoranges import (
     BANDS,
@@ -37,11 +39,12 @@ from ionocorr.observe.pseudoranges import (
     pseudoranges,
 )
 from ionocorr.observe.smoothing import BARE_MEMORY_S, MEMORY_S
+from ionocorr.observe.spans import span_text
 from ionocorr.output import AnyPath
 
 log = logging.getLogger(__name__)
 
-_RAWX = b"\xb5\x62\x02\x15"
+_RAW_UBX = re.compile(rb"\xb5\x62\x02[\x10\x15]")  # RXM-RAW and RXM-RAWX
 _KINDS = (Kind.OBSERVATIONS, Kind.UBX, Kind.RTCM3, Kind.NMEA)
 
 
@@ -81,7 +84,7 @@ def position(
 
     RINEX, UBX and RTCM 3 pseudoranges are solved. A log with none gives the receiver's own NMEA fixes, corrected.
     """
-    options, products = options or PositionOptions(), gather(nav)
+    options, products = options or PositionOptions(), open_products(nav)
     sets, document = None if sets is None else as_sets(sets), open_receiver_data(source, _KINDS)
     observations, carried = _read(document, products, options)
     if document.kind is not Kind.OBSERVATIONS and not len(observations):
@@ -105,7 +108,7 @@ def position(
     if sets is not None and not fixes.corrected.any():
         lat_deg, lon_deg, _ = geodetic(fixes.position_m[0])
         first_s, last_s = fixes.gps_seconds[[0, -1]]
-        raise not_covered(sets, first_s, last_s, float(lat_deg), float(lon_deg), document.name)
+        raise no_delays(sets, first_s, last_s, float(lat_deg), float(lon_deg), document.name)
     log.info("%s: solved %d of %d epochs with %s", document.name, len(fixes), len(observations.epochs_s), model)
     if delays and not fixes.corrected.all():
         bare_s = fixes.gps_seconds[~fixes.corrected]
@@ -122,7 +125,7 @@ def _read(document: Document, products: Inputs, options: PositionOptions) -> tup
 
     near_s = middle_s(products.orbits) if options.near_s is None else options.near_s
     decoded = read_log(document, near_s)
-    if len(decoded.observations) and _RAWX not in document.data and holds_fixes(document.data):
+    if len(decoded.observations) and not _RAW_UBX.search(document.data) and holds_fixes(document.data):
         notice = "%s: solving its RTCM 3 pseudoranges, not its NMEA fixes. In a rover's log they are the base's"
         log.warning(notice, document.name)
     return decoded.observations, decoded.navigation
@@ -190,5 +193,5 @@ def _ionosphere(
     if klobuchar and options.ionosphere != "none":
         return delays_of(klobuchar), "Klobuchar's model"
     if options.ionosphere == "klobuchar":
-        raise InputError("the navigation data hold no Klobuchar terms")
+        raise InputError("the navigation data hold no Klobuchar terms; give a file that does with --nav", name)
     return None, "no ionosphere model"

@@ -7,8 +7,8 @@ from itertools import groupby
 import numpy as np
 
 from ionocorr.arrays import Bools, Floats, Ints, Strings
-from ionocorr.correct.job import Correction, Job
-from ionocorr.correct.opening import no_orbits, not_covered, span_text
+from ionocorr.correct.job import CorrectSummary, Job
+from ionocorr.correct.refusals import no_delays, no_orbits
 from ionocorr.correct.terms import row_terms, term_comments
 from ionocorr.errors import InputError
 from ionocorr.formats.named_compression import hatanaka_as_named
@@ -21,13 +21,14 @@ from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.signals import L1_HZ, SPEED_OF_LIGHT_M_S, SYSTEM_NAMES, frequency_hz
 from ionocorr.observe.positioning import rough_track_m
 from ionocorr.observe.pseudoranges import RangeTerms
+from ionocorr.observe.spans import span_text
 
 log = logging.getLogger(__name__)
 
 _SAME_PLACE_M = 2000.0  # so small a move changes a delay by about a millimetre
 
 
-def correct_rinex(job: Job) -> tuple[bytes, Correction]:
+def correct_rinex(job: Job) -> tuple[bytes, CorrectSummary]:
     """Every pseudorange less the delay on its own frequency, and less its satellite's term if the sets hold one.
 
     A solver told that the ionosphere is gone takes an uncorrected satellite for a good one, with an error of metres.
@@ -47,7 +48,7 @@ def correct_rinex(job: Job) -> tuple[bytes, Correction]:
         if code[0] == "C":
             ranged[rows] = corrected[rows[np.isfinite(change)]] = incomplete[rows[np.isnan(change)]] = True
     if not corrected.any():
-        raise not_covered(job.sets, *_span_s(observations), lines.lat_deg[0], lines.lon_deg[0], job.document.name)
+        raise no_delays(job.sets, *_span_s(observations), lines.lat_deg[0], lines.lon_deg[0], job.document.name)
     covered = (np.bincount(observations.epoch, corrected) > 0)[observations.epoch]
     blank = covered & (terms.faulty | (not job.options.keep_uncorrected))
 
@@ -68,7 +69,7 @@ def correct_rinex(job: Job) -> tuple[bytes, Correction]:
     data = editor.finish([*_comments(job, terms), *(notice[0].upper() + notice[1:] for notice in notices)])
     left = ranged & ~corrected
     counts = (int(rows.sum()) for rows in (corrected, left & ~blank, left & blank))
-    return hatanaka_as_named(data, job.output), Correction("satellite observations", *counts)
+    return hatanaka_as_named(data, job.output), CorrectSummary("satellite observations", *counts)
 
 
 def _read(job: Job) -> Observations:

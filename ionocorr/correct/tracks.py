@@ -10,8 +10,8 @@ from firmware_host.fourier import WrongReceiverModel
 from ionocorr.arrays import Bools, Floats
 from ionocorr.broadcast.fourier_set import FourierSet
 from ionocorr.broadcast.frames import Header
-from ionocorr.correct.job import Correction, Job
-from ionocorr.correct.opening import not_covered
+from ionocorr.correct.job import CorrectSummary, Job
+from ionocorr.correct.refusals import not_covered
 from ionocorr.errors import InputError
 from ionocorr.formats.gpx_points import is_moved, move_points, read_gpx
 from ionocorr.formats.track_csv import read_track_csv
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 _TWICE = "has already been corrected by ionocorr; give the original file"
 
 
-def correct_gpx(job: Job) -> tuple[bytes, Correction]:
+def correct_gpx(job: Job) -> tuple[bytes, CorrectSummary]:
     """Track points and waypoints that have a time. Routes are plans, and differential fixes need no help."""
     if is_moved(job.document):
         raise InputError(_TWICE, job.document.name)
@@ -36,10 +36,10 @@ def correct_gpx(job: Job) -> tuple[bytes, Correction]:
         for point, covered, lat_deg, lon_deg, height_m in zip(fixes, rows, *places, strict=True)
         if covered
     ]
-    return move_points(job.document, moved), Correction("positions", len(moved), len(points) - len(moved))
+    return move_points(job.document, moved), CorrectSummary("positions", len(moved), len(points) - len(moved))
 
 
-def correct_csv(job: Job) -> tuple[bytes, Correction]:
+def correct_csv(job: Job) -> tuple[bytes, CorrectSummary]:
     """Every row with a time and a place."""
     track = read_track_csv(job.document)
     if track.is_moved:
@@ -51,7 +51,7 @@ def correct_csv(job: Job) -> tuple[bytes, Correction]:
     if np.isnan(track.height_m).all():
         log.info("%s: no heights in metres, so only latitude and longitude are corrected", job.document.name)
     data = track.moved(rows, *places).replace(b"\n", job.document.newline)
-    return data, Correction("positions", int(rows.sum()), int((~rows).sum()))
+    return data, CorrectSummary("positions", int(rows.sum()), int((~rows).sum()))
 
 
 def _corrected(
@@ -79,7 +79,7 @@ def _errors_m(job: Job, places: Sightlines) -> Floats:
     if not (held := job.sets.of_kind(wire.FOURIER)):
         raise InputError(
             "names no satellites, so it needs a Fourier set, which `ionocorr fit --method fourier` makes. "
-            f"The sets given are {job.sets.coverage()}",
+            f"The sets given: {job.sets.coverage()}",
             name,
         )
     if stated is None:

@@ -114,6 +114,14 @@ class Source:
                 return unpack(member, most_bytes)
 
 
+def only_document(path: str | os.PathLike[str]) -> Document:
+    """The content of a file, or of a zip archive's only member."""
+    sources = list_sources(path)
+    if len(sources) != 1:
+        raise InputError(f"holds {len(sources)} files; unpack it and give one", path)
+    return sources[0].open()
+
+
 def list_sources(path: str | os.PathLike[str]) -> list[Source]:
     """The file itself, or each member of a zip archive."""
     with _blaming(str(path)):

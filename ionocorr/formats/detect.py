@@ -1,8 +1,9 @@
 """What a document is, told from its first bytes and never from its name."""
 
 import re
+from collections.abc import Iterable
 from enum import StrEnum
-from itertools import islice
+from itertools import islice, product
 
 from firmware_host.splitter import Splitter
 from firmware_host.wire import SIGNATURE
@@ -60,6 +61,8 @@ _COORDINATES = ((r"(ecef )?x( ecef)?", r"(ecef )?y( ecef)?"), (r"lat(itude)?", r
 _STATION = r"(station|site|marker) ?(name|id|code)?"
 _LABEL = r"name|id|code"
 _TIME = r".*(time|date|utc).*"
+_NUMBER = re.compile(r'[\s"]*[-+]?\d[\d.,]*[\s"]*')
+_HEADER_WITHIN_ROWS = 30
 
 
 def detect(head: bytes) -> Kind | None:
@@ -68,6 +71,16 @@ def detect(head: bytes) -> Kind | None:
         if re.match(signature, head):
             return kind
     return _stream_kind(head) or _table_kind(head) or _rtcm2_kind(head)
+
+
+def holding(heads: Iterable[bytes]) -> str:
+    """What a file with these documents holds, to follow its name in a message."""
+    heads = [head for head in heads if head]
+    return holding_kinds(filter(None, map(detect, heads))) if heads else "is empty"
+
+
+def holding_kinds(kinds: Iterable[Kind]) -> str:
+    return f"holds {', '.join(sorted(set(kinds))) or 'nothing that ionocorr recognises'}"
 
 
 def _stream_kind(head: bytes) -> Kind | None:
@@ -87,8 +100,23 @@ def _rtcm2_kind(head: bytes) -> Kind | None:
 
 def _table_kind(head: bytes) -> Kind | None:
     """A table is known by a header, within its first rows, that names coordinates."""
-    rows = [] if b"\0" in head else head.decode("latin-1").lower().splitlines()[:30]
-    return next(filter(None, (_header_kind(row.split(delimiter)) for row in rows for delimiter in ",;\t|")), None)
+    rows = [] if b"\0" in head else head.decode("latin-1").lower().splitlines()
+    for at, delimiter in product(range(min(len(rows), _HEADER_WITHIN_ROWS)), ",;\t|"):
+        kind = _header_kind(rows[at].split(delimiter))
+        if kind and _heads_a_table(rows, at, delimiter):
+            return kind
+    return None
+
+
+def _heads_a_table(rows: list[str], at: int, delimiter: str) -> bool:
+    """Under other lines, a header needs rows of its own: prose may list `lat, lon` too."""
+    if not "".join(rows[:at]).strip():
+        return True
+    width, below = rows[at].count(delimiter) + 1, (row.split(delimiter) for row in rows[at + 1 :])
+    return any(
+        sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) >= 2 or (len(cells) == width and not _header_kind(cells))
+        for cells in below
+    )
 
 
 def _header_kind(titles: list[str]) -> Kind | None:

@@ -40,10 +40,11 @@ class RinexEditor:
 
     def finish(self, comments: Iterable[str]) -> bytes:
         """The file, in its own line ends, with `comments` at the end of its header."""
-        text, pieces = self._text, []
+        text = self._text
         done = text.rfind(b"\n", 0, self._header_end()) + 1
         lines = (line for comment in comments for line in textwrap.wrap(comment, 60))
-        pieces += [text[:done], "".join(f"{line:60}COMMENT\n" for line in lines).encode("ascii", "replace")]
+        pieces: list[bytes | bytearray] = [text[:done]]
+        pieces += ["".join(f"{line:60}COMMENT\n" for line in lines).encode("ascii", "replace")]
         for offset, field in sorted(self._short.items()):
             pieces += [text[done:offset], field]
             end = text.find(b"\n", offset)

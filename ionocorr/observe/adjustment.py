@@ -41,7 +41,7 @@ def adjust(epoch: Ints, epoch_count: int, design: Floats, misclosure_m: Floats, 
     redundancy = np.bincount(rows, minlength=epoch_count) - needed
     step_m = np.where(redundancy[:, None] >= 0, np.einsum("eij,ej->ei", covariance_m2, right), np.nan)
     residual_m = misclosure_m - np.einsum("ni,ni->n", design, step_m[epoch])
-    misfit = np.bincount(rows, (residual_m / sigma_m)[used] ** 2, epoch_count)
+    misfit = np.bincount(rows, (residual_m / sigma_m)[used] ** 2, epoch_count).astype(float)
     return Adjustment(step_m, covariance_m2, redundancy, misfit, used, residual_m)
 
 

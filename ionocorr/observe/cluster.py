@@ -23,7 +23,7 @@ def dask_executor(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("a Dask cluster needs the dask extra: pip install 'ionocorr[dask]'") from None
+        raise InputError('a Dask cluster needs the dask extra: in the source folder, pip install ".[dask]"') from None
     try:
         client = Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:

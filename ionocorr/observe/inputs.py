@@ -16,7 +16,7 @@ from ionocorr.formats.code_dcb import read_code_dcb
 from ionocorr.formats.container import Document, Source, list_sources
 from ionocorr.formats.coordinates import Coordinates
 from ionocorr.formats.crinex import read_columns
-from ionocorr.formats.detect import Kind, detect
+from ionocorr.formats.detect import Kind, detect, holding_kinds
 from ionocorr.formats.ionex import IonexMaps, read_ionex
 from ionocorr.formats.observations import Observations, Wanted
 from ionocorr.formats.rinex_nav import read_navigation
@@ -35,6 +35,7 @@ from ionocorr.output import AnyPath
 log = logging.getLogger(__name__)
 
 _SAME_SITE_M = 2000.0
+_NAMES_SHOWN = 3
 _OF_NO_USE = (Kind.CSV, Kind.GPX, Kind.NMEA, Kind.RTCM2)
 
 
@@ -72,6 +73,17 @@ class Inputs:
     sources: tuple[tuple[Kind, Source], ...]
     observation_files: tuple[ObservationFile, ...]
     logged_navigation: tuple[Navigation, ...] = field(default=(), repr=False)  # from receivers' logs
+    given: tuple[Path, ...] = ()  # the files and folders as the user named them
+
+    @property
+    def name(self) -> str | None:
+        """For messages about the whole."""
+        more = f" and {len(self.given) - _NAMES_SHOWN} more" if len(self.given) > _NAMES_SHOWN else ""
+        return ", ".join(map(str, self.given[:_NAMES_SHOWN])) + more or None
+
+    def holding(self) -> str:
+        """The kinds of file, to follow `name` in a message."""
+        return holding_kinds(kind for kind, _ in self.sources)
 
     @property
     def paths(self) -> list[Path]:
@@ -92,6 +104,7 @@ class Inputs:
             tuple(entry for entry in self.sources if entry[1] not in gone),
             tuple(file for file in self.observation_files if file.source not in gone),
             self.logged_navigation,
+            self.given,
         )
         vars(rest).update(vars(self) | vars(rest))
         return rest
@@ -129,12 +142,14 @@ class Inputs:
 
 def gather(paths: AnyPath | Iterable[AnyPath]) -> Inputs:
     """Look at the start of every file, in folders and their subfolders too. Stray files are named and skipped."""
+    given = tuple(map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths))
     sources, files = [], []
-    for path in _files([paths] if isinstance(paths, str | os.PathLike) else paths, set()):
+    for path in _files(given, set()):
         for source in list_sources(path):
             head = source.peek()
             if (kind := detect(head)) is None:
-                log.info("%s: skipped, as it is no kind of file that ionocorr reads", source.name)
+                what = "no kind of file that ionocorr reads" if head else "empty"
+                log.info("%s: skipped, as it is %s", source.name, what)
                 continue
             if kind in _OF_NO_USE:
                 log.info("%s: skipped, as this kind of file (%s) holds no observations or products", source.name, kind)
@@ -143,15 +158,15 @@ def gather(paths: AnyPath | Iterable[AnyPath]) -> Inputs:
                 files.append(file)
     logs, logged = _logs(Inputs(tuple(sources), tuple(files)))
     files = sorted([*files, *logs], key=lambda file: (file.start_s, file.source.name))
-    inputs = Inputs(tuple(sources), _told_apart(files), tuple(logged))
+    inputs = Inputs(tuple(sources), _told_apart(files), tuple(logged), given)
     if len(inputs.stations) > limits.MAX_STATIONS:
         raise InputError(f"the input holds {len(inputs.stations)} stations; the limit is {limits.MAX_STATIONS}")
     return inputs
 
 
-def _files(paths: Iterable[AnyPath], seen: set[Path]) -> Iterator[Path]:
+def _files(paths: Iterable[Path], seen: set[Path]) -> Iterator[Path]:
     """Each file once, however many links lead to it."""
-    for path in map(Path, paths):
+    for path in paths:
         if (real := Path(os.path.realpath(path))) in seen:
             continue
         seen.add(real)

@@ -21,6 +21,7 @@ from ionocorr.geodesy.timescales import DAY_S, format_time
 from ionocorr.observe.extract import extract_rays, join_rays
 from ionocorr.observe.inputs import Inputs, ObservationFile
 from ionocorr.observe.rays import Rays
+from ionocorr.observe.spans import orbits_span_text
 from ionocorr.observe.tracks import SYSTEMS, is_wanted
 from ionocorr.progress import track
 
@@ -57,7 +58,16 @@ def read_days(inputs: Inputs, executor: Executor | None = None) -> Iterator[Rays
         for days, rays in enumerate(_by_day(jobs, track(results, "Reading stations", len(jobs))), 1):  # noqa: B007
             yield rays
     if not days:
-        raise InputError("no station gave any rays: they need dual-frequency data, and orbits for the same day")
+        first, last = (format_time(job.day_s)[:10] for job in (jobs[0], jobs[-1]))
+        raise InputError(
+            "no station gave any rays: they need dual-frequency data, and orbits for the same day. The observations "
+            f"are of {first}{f' to {last}' * (last != first)}, and the orbits of {orbits_span_text(inputs.orbits)}",
+            inputs.name,
+        )
+
+
+def no_orbits_given(inputs: Inputs) -> InputError:
+    return InputError("holds no orbits; add a RINEX navigation file or an SP3 file for the same days", inputs.name)
 
 
 def _cores() -> int:
@@ -72,9 +82,10 @@ def _station_days(inputs: Inputs) -> list[_StationDay]:
         else:
             groups.setdefault((file.day_s, file.station), []).append(file)
     if not groups:
-        raise InputError("the input holds no RINEX observation file or receiver's log that can be fitted to")
+        cause = f"{inputs.holding()}; there is no RINEX observation file or receiver's log that can be fitted to"
+        raise InputError(cause, inputs.name)
     if not inputs.orbits:
-        raise InputError("the input holds no orbits; add a RINEX navigation file or an SP3 file for the same days")
+        raise no_orbits_given(inputs)
     return [
         _StationDay(station, day_s, tuple(files), inputs.coordinates.marker_m(station, day_s))
         for (day_s, station), files in sorted(groups.items())

@@ -20,14 +20,14 @@ _GROUPS = {
 
 def field_report(summary: FieldSummary) -> bytes:
     """One HTML page."""
-    times_s = [each.gps_seconds for each in summary.seconds]
+    times_s = [each.gps_seconds for each in summary.sets_in_use]
     times_s += [time_s for track in summary.tracks.values() for time_s in track.gps_seconds[[0, -1]]]
     headlines = [_headline(name, track, bool(summary.truth)) for name, track in summary.tracks.items()]
     when = sections.span(min(times_s), max(times_s)) if times_s else "The receiver gave no time and place."
     page = Page("ionocorr field", when, headlines)
     with house_style():
         _positions(page, summary)
-        if summary.seconds:
+        if summary.sets_in_use:
             page.section("Sets in use", "Once a minute: the kind of set that answered, and the age of its data.")
             page.picture(to_svg(_sets_in_use(summary)), "The delay at the zenith and the age of the set in use")
         if summary.place and times_s:
@@ -58,7 +58,7 @@ def _positions(page: Page, summary: FieldSummary) -> None:
 
 
 def _sets_in_use(summary: FieldSummary) -> Figure:
-    times_s, source, age_s, delay_m = map(np.array, zip(*summary.seconds, strict=True))
+    times_s, source, age_s, delay_m = map(np.array, zip(*summary.sets_in_use, strict=True))
     figure = new_figure(3.0)
     left, right = figure.subplots(1, 2)
     colour_of = {name: colour for name, colour in (_SOURCES | {"": GREY}).items() if name in source}

@@ -8,8 +8,9 @@ import numpy as np
 from ionocorr.arrays import Floats
 from ionocorr.broadcast.fit_result import DayFit, Fit
 from ionocorr.correct.position_errors import position_errors
+from ionocorr.correct.rivals import rivals_of
 from ionocorr.correct.scores import OURS, PositionErrors
-from ionocorr.correct.validate import dstec_errors_tecu, rivals_of
+from ionocorr.correct.validate import dstec_errors_tecu
 from ionocorr.geodesy.frames import earth_fixed
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.timescales import DAY_S

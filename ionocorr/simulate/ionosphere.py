@@ -64,7 +64,7 @@ class Ionosphere:
 
     def _integrate(self, lines: Sightlines) -> Floats:
         site = local_axes(lines.lat_deg, lines.lon_deg)[:, 2]
-        direction = 2 * lines.pierce(EARTH_RADIUS_KM)[0] - site
+        direction: Floats = 2 * lines.pierce(EARTH_RADIUS_KM)[0] - site
         direction /= np.linalg.norm(direction, axis=1, keepdims=True)
         rise = np.sin(np.radians(lines.elevation_deg))
         site, direction, rise = (part.astype(np.float32) for part in (site, direction, rise))

@@ -36,7 +36,8 @@ _NOTE = "Simulated by ionocorr; these are not measurements"
 def scattered_stations(count: int, region: Region, seed: int = 0) -> tuple[Station, ...]:
     """Stations at random, evenly by area, named S000 and up."""
     random = np.random.default_rng(seed)
-    lat_deg = np.degrees(np.arcsin(random.uniform(*np.sin(np.radians([region.south_deg, region.north_deg])), count)))
+    lowest, highest = np.sin(np.radians([region.south_deg, region.north_deg]))
+    lat_deg = np.degrees(np.arcsin(random.uniform(lowest, highest, count)))
     lon_deg = (region.west_deg + random.uniform(0, region.width_deg, count) + 180) % 360 - 180
     places = np.column_stack([lat_deg, lon_deg, random.uniform(0, 800, count)]).tolist()
     return tuple(Station(f"S{number:03d}", *place) for number, place in enumerate(places))

@@ -77,7 +77,7 @@ def test_a_table_with_no_rows(delay):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "line 1: the header lacks gps_time"),
+        ("\n", "line 1: the header lacks gps_time"),
         (HEADER.replace("azimuth_deg", "bearing"), "line 1: the header lacks azimuth_deg"),
         (f"{HEADER}\n{ROW}\n{ROW.replace('50.8', '95')}", "line 3: lat_deg is 95"),
         (f"{HEADER}\n{ROW.replace('30.25', 'high')}", "line 2: elevation_deg: 'high' is not a number"),

@@ -135,7 +135,7 @@ def test_one_port_may_carry_the_receiver_and_the_sets_and_take_rtcm2_back(quiet,
     assert receiver.heard.startswith(b"fAB")
     assert [len(track.gps_seconds) for track in summary.tracks.values()] == [6, 6]
     assert summary.tracks["after"].rms_m[2] < 0.4 < 2 < summary.tracks["before"].rms_m[2]
-    assert [minute.source for minute in summary.seconds] == ["spline"] * 3
+    assert [minute.source for minute in summary.sets_in_use] == ["spline"] * 3
 
 
 def test_a_key_refuses_unsigned_sets(frames, sets, tmp_path):

@@ -130,7 +130,7 @@ def test_fixes_with_no_satellites_take_a_fourier_set_for_their_model(correct):
 
 def test_what_cannot_be_corrected_is_said(correct):
     frames, model = sets_around(47.6, 4.9, START_S), ("--receiver-model", "none")
-    assert "The sets cover" in correct(handheld(START_S + 86_400), frames, *model, status=1)[1]
+    assert "What the sets cover" in correct(handheld(START_S + 86_400), frames, *model, status=1)[1]
     assert "no valid fix" in correct(satellite_sentences() * 3, frames, *model, status=1)[1]
     assert "4 messages are unchanged: no set" in correct(handheld(START_S + 2698), frames, *model)[1]
     assert "bad checksum pass as they are: 1" in correct(handheld().replace(b"4736", b"4737", 1), frames, *model)[1]

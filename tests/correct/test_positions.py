@@ -94,7 +94,7 @@ def test_what_is_lacking_is_named(quiet, files):
     assert "no Klobuchar" in run("position", user, "--nav", nav, "--ionosphere", "klobuchar", status=1).stderr
     later = replace(quiet, start_s=quiet.end_s)
     user.write_bytes(observation_bytes(later.observations(USER), "simulated"))
-    assert "The sets cover" in run("position", user, "--nav", nav, "--sets", sets, status=1).stderr
+    assert "What the sets cover" in run("position", user, "--nav", nav, "--sets", sets, status=1).stderr
 
 
 def test_real_station_with_broadcast_and_with_precise_orbits(data, caplog):

@@ -77,5 +77,5 @@ def test_no_scheduler_and_no_dask(folder, tmp_path, monkeypatch):
         words = "fit", folder, "-o", tmp_path / "sets.ioc", "--scheduler", f"tcp://127.0.0.1:{ours.getsockname()[1]}"
         assert "no Dask scheduler answers at tcp://127.0.0.1" in run(*words, status=1).stderr
         monkeypatch.setitem(sys.modules, "distributed", None)
-        assert "pip install 'ionocorr[dask]'" in run(*words, status=1).stderr
+        assert 'pip install ".[dask]"' in run(*words, status=1).stderr
     assert not (tmp_path / "sets.ioc").exists()
