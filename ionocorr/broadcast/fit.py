@@ -15,6 +15,8 @@ from ionocorr.broadcast.options import FitOptions
 from ionocorr.broadcast.sets import Sets
 from ionocorr.broadcast.term_fit import TermFit
 from ionocorr.errors import InputError
+from ionocorr.geodesy.region import Region
+from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, local_axes
 from ionocorr.geodesy.timescales import DAY_S, format_time
 from ionocorr.models.estimate import Estimate, Method
 from ionocorr.models.filtering import Filtering
@@ -27,6 +29,7 @@ from ionocorr.progress import track
 log = logging.getLogger(__name__)
 
 _MOST_DAYS_UNOBSERVED = 31
+_FAR_KM = 1500
 
 
 def fit(
@@ -51,6 +54,14 @@ def fit_rays(days: Iterable[Rays], inputs: Inputs, options: FitOptions) -> Fit:
             if np.ptp(rays.gps_seconds) > 0:  # a daily file's closing epoch is no day of data
                 run.add_day(rays)
         return run.finish()
+
+
+def _warn_if_far(region: Region, stations: tuple[Station, ...]) -> None:
+    middle = local_axes((region.south_deg + region.north_deg) / 2, region.west_deg + region.width_deg / 2)[2]
+    lat_deg, lon_deg = np.transpose([(station.lat_deg, station.lon_deg) for station in stations])
+    away_km = EARTH_RADIUS_KM * np.linalg.norm(local_axes(lat_deg, lon_deg)[:, 2] - middle, axis=1).min()
+    if away_km > _FAR_KM and not region.contains(lat_deg, lon_deg).any():
+        log.warning("the middle of the region %s is %.0f km from any station: its sets are a guess", region, away_km)
 
 
 class _Run:
@@ -103,6 +114,8 @@ class _Run:
         if self._terms:
             self._terms.finish()
         stations = tuple(station for _, station in sorted(self._stations.items()))
+        if options.region and stations:
+            _warn_if_far(options.region, stations)
         return Fit(sets, options, self._issuer.region(), stations, tuple(self._days), self._filtering)
 
     def _pack(self, estimate: Estimate, first: int, end: int) -> None:

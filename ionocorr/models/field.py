@@ -1,6 +1,6 @@
 """Layers over a background: how the filter's state becomes slant TEC."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -105,7 +105,7 @@ class Along:
     tecu: Floats  # the background, and the layers' means
     unknown_tecu: Floats  # what one sigma of its unknown adds
     designs: list[sparse.csr_array]  # by layer, from coefficients to slant TEC
-    factors: list[Floats]  # and on top of that, for each line
+    factors: Sequence[Floats]  # and on top of that, for each line
 
     def each_layer(self, coefficients: Iterable[Floats]) -> list[Floats]:
         """The slant TEC of each layer, for each column of its coefficients."""

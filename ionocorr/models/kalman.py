@@ -183,7 +183,7 @@ class Filter:
         return Residuals(sigmas, redundancy, design.T @ innovations)
 
     def push(self, design: Floats, amount: float, variance: float, step: Step | None) -> None:
-        """Move the estimate as one observation would, but leave its uncertainty: for a bound, which is no measurement."""
+        """Move the estimate as one observation would, but leave its uncertainty: a bound is no measurement."""
         spread = design @ self.covariance
         innovations = np.zeros((1, 1 + MEMBERS))
         innovations[0, 0] = amount / ((spread @ design.T).item() + variance)

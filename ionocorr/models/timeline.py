@@ -12,6 +12,7 @@ from ionocorr.models.estimate import Estimate
 from ionocorr.models.field import STEP_S, Field, phase
 from ionocorr.models.kalman import draw
 
+LONGEST_GAP_STEPS = 3 * 96  # after a longer silence, a state says nothing any more
 _LINES_AT_ONCE = 4096
 _LEVEL_SHARE = 0.015  # the shells' heights are not the true profile's, and the receivers' biases hide the difference
 
@@ -38,7 +39,7 @@ class State:
         for step in range(self.step + 1, self.step + steps + 1):
             dynamics.advance(columns)
             columns += np.tile(draw(random_at(step, 0), noise_variance), (2, 1))
-        return replace(self, step=self.step + steps, columns=columns.astype(np.float32))
+        return replace(self, step=self.step + steps, columns=columns)
 
     def slant_tec(self, lines: Sightlines) -> Floats:
         along, ends = self.field.along(lines), self.columns[:, 0].reshape(2, -1).T
@@ -83,9 +84,9 @@ class Timeline:
 
     def _at(self, step: int) -> Estimate | None:
         count = bisect_right(self._states, step - self._lag, key=lambda state: state.step)
-        if not count:
+        if not count or step - self._lag - self._states[count - 1].step > LONGEST_GAP_STEPS:
             return self._earlier
         state, last = self._states[count - 1], self._last
-        if not (last and last[0] is state and last[1].step == step):
-            self._last = last = state, state.ahead(step - state.step)
-        return last[1]
+        nearest = last[1] if last and last[0] is state and last[1].step <= step else state
+        self._last = state, nearest.ahead(step - nearest.step)
+        return self._last[1]

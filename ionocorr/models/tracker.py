@@ -15,13 +15,12 @@ from ionocorr.models.field import STEP_S, Field
 from ionocorr.models.kalman import BATCH_ROWS, Filter, Residuals, Step
 from ionocorr.models.pieces import Pieces
 from ionocorr.models.prior import DEFAULT, ON_BACKGROUND, Prior
-from ionocorr.models.timeline import State, random_at
+from ionocorr.models.timeline import LONGEST_GAP_STEPS, State, random_at
 from ionocorr.models.weights import Tally, Weights
 from ionocorr.observe.rays import Rays, Station
 from ionocorr.observe.soundings import Soundings
 
 _NEW_GROUND_KM = 300.0  # a station this far from all others makes the layers be laid anew
-_LONGEST_GAP_STEPS = 3 * 96  # after a longer silence the filter starts afresh
 _LOOKING_UP_STEPS = 8  # for so long the bias of a sensor that looks up from orbit holds
 _JUMP_SIGMAS = 4.0
 _FLOOR_TECU, _FLOOR_SIGMA_TECU, _FLOOR_EVERY = 1.0, 0.3, 2  # the least slant TEC, checked each second step
@@ -70,7 +69,7 @@ class Tracker:
         self.stations |= {rays.stations[number].name: rays.stations[number] for number in present}
         self.joined = dict.fromkeys(self.stations, step) | self.joined
         sites_deg = np.array([(station.lat_deg, station.lon_deg) for _, station in sorted(self.stations.items())])
-        if self.step is None or step - self.step > _LONGEST_GAP_STEPS:
+        if self.step is None or step - self.step > LONGEST_GAP_STEPS:
             self._begin(sites_deg, rays, pieces, step)
         elif _farthest_km(sites_deg, self.layers.sites_deg) > _NEW_GROUND_KM:
             old, self.layers = self.layers, Field.over(self.prior, sites_deg, self.background)

@@ -92,6 +92,14 @@ def test_the_command_saves_resumes_and_refuses_a_wrong_state(scenario, network, 
         assert cause in refusal()
 
 
+def test_after_years_of_silence_the_filter_starts_afresh(days):
+    later = Scenario(EUROPE[:3], gps_seconds(2023, 5, 1), hours=1, systems="G").rays()
+    both, alone = (fit_rays([*earlier, later], NOTHING, FitOptions(causal=True)).sets for earlier in (days[:1], []))
+    assert both.spans()[1:] == alone.spans()
+    line = Sightlines.of(later.gps_seconds.max(), 52, 10)
+    assert both.slant_tec(line) == pytest.approx(alone.slant_tec(line), abs=0.2)
+
+
 def test_only_a_filter_has_a_state(days, tmp_path):
     with pytest.raises(InputError, match="filter state"):
         fit_rays(days[:1], NOTHING, FitOptions(preset="published")).save_state(tmp_path / "state")

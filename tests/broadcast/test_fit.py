@@ -87,6 +87,11 @@ def test_a_span_outside_the_data_says_what_they_cover(two_stations, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_region_far_from_the_stations_draws_a_warning(two_stations, tmp_path):
+    flags = "--region", "-40,-30,10,20", "--end", "2021-03-17T10:15"
+    assert "km from any station" in run("fit", *two_stations, "-o", tmp_path / "a.ioc", *flags).stderr
+
+
 def test_missing_parts_are_named(network, tmp_path):
     output = "-o", tmp_path / "a.ioc"
     assert "no orbits" in run("fit", network.observations["SIMA"], *output, status=1).stderr
