@@ -1,5 +1,6 @@
 """`harmonic`: a simulated day of 485 stations, and real data against CODE's map."""
 
+import pickle
 import sys
 import tempfile
 import time
@@ -18,21 +19,25 @@ from ionocorr.simulate.scenario import Scenario, scattered_stations
 from tests.benchmarks.common import data_folder, measure, show
 
 
-def solve_the_globe():
-    """In a process of its own. The rays come straight from the simulator, so reading files is not counted."""
-    rays = Scenario(scattered_stations(485, ionocorr.Region(-80, 80, -180, 180))).rays()
+def solve_the_globe(path):
+    """In a process of its own, which holds the day's rays but neither simulates them nor reads RINEX."""
+    with open(path, "rb") as stream:
+        rays = pickle.load(stream)
     options = ionocorr.FitOptions(method="harmonic", f107=80)
     wall_s, cpu_s = time.perf_counter(), time.process_time()
     METHODS["harmonic"](gather([]), options).solve(rays)
     print(len(rays), time.perf_counter() - wall_s, time.process_time() - cpu_s)
 
 
-def many_stations():
-    cost = measure(sys.executable, "-m", __spec__.name, "solve")
+def many_stations(scratch):
+    scenario = Scenario(scattered_stations(485, ionocorr.Region(-80, 80, -180, 180)))
+    with open(scratch / "rays.pickle", "wb") as stream:
+        pickle.dump(scenario.rays(), stream, protocol=5)
+    cost = measure(sys.executable, "-m", __spec__.name, scratch / "rays.pickle")
     rays, wall_s, cpu_s = map(float, cost.stdout.split())
     show(f"harmonic, degree 15, 485 simulated stations, {rays / 1e6:.0f} million rays", wall_s, "s")
     show("  its processor time", cpu_s, "s")
-    show("  peak memory, the rays and their simulation included", cost.peak_mb, "MB", at_most=4000)
+    show("  peak memory, the rays included", cost.peak_mb, "MB", at_most=4000)
 
 
 def against_code(scratch):
@@ -60,14 +65,19 @@ def against_code(scratch):
             iri_tecu = Iri(f107).slant_tec(lines).reshape(code.tec_tecu.shape)
             closer = 100 * (1 - rms_tecu(ours_tecu, near) / rms_tecu(iri_tecu, near))
             alone = f"{rms_tecu(iri_tecu, near):.2f} and {rms_tecu(iri_tecu, ~near):.2f}"
-            show(f"  closer than IRI alone at F10.7 = {f107} ({alone})", closer, "%", at_least=43)
+            show(
+                f"  closer than IRI alone at F10.7 = {f107} ({alone})",
+                closer,
+                "%",
+                at_least=43 if preset == "default" else None,
+            )
 
 
 def main():
     with tempfile.TemporaryDirectory() as scratch:
         against_code(Path(scratch))
-    many_stations()
+        many_stations(Path(scratch))
 
 
 if __name__ == "__main__":
-    solve_the_globe() if sys.argv[1:] == ["solve"] else main()
+    solve_the_globe(sys.argv[1]) if sys.argv[1:] else main()

@@ -31,15 +31,16 @@ def row(name, validation, model):
 
 def main():
     """Arguments name the methods to run; with none, all are."""
-    inputs, validation = gather(data_folder("europe-2020-303")), None
+    inputs, first = gather(data_folder("europe-2020-303")), None
     print("| `--method` | Rays (TECU) | Positions (m) | Bytes a day |")
     for name, fields in FORMS.items():
-        if name.split()[0] in (sys.argv[1:] or [name.split()[0]]):
+        if not sys.argv[1:] or name.split()[0] in sys.argv[1:]:
             validation = ionocorr.validate(inputs, ionocorr.FitOptions(**fields), WITHHELD)
             row(f"`{name}`", validation, OURS)
-    for rival in validation.models if validation else ():
+            first = first or validation
+    for rival in first.models if first else ():
         if rival != OURS:
-            row(rival, validation, rival)
+            row(rival, first, rival)
 
 
 if __name__ == "__main__":

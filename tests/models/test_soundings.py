@@ -65,12 +65,24 @@ def test_each_spacecraft_lowers_the_error_over_an_ocean_with_no_stations(tmp_pat
         assert error_tecu(write_passes(scenario, tmp_path / name, name)) < 0.85 * alone_tecu
 
 
-def test_the_default_method_takes_both_and_gains_by_the_altimeter_in_a_storm(tmp_path):
-    scenario = sea_scenario(seed=2)
-    rays, (jason, swarm) = scenario.rays(), (write_passes(scenario, tmp_path / name, name) for name in BIASES_TECU)
-    alone, one, both = (METHODS["bspline"](gather(f), FitOptions()).solve(rays) for f in ([], [jason], [jason, swarm]))
-    assert sea_error_tecu(scenario, one.estimate, BETWEEN) < sea_error_tecu(scenario, alone.estimate, BETWEEN)
-    assert {group.name for group in both.groups if group.bias_tecu is not None} == set(BIASES_TECU)
+def solve_by_default(scenario, *folders):
+    return METHODS["bspline"](gather(folders), FitOptions()).solve(scenario.rays())
+
+
+def test_the_default_method_gains_by_an_altimeter_over_four_storms(tmp_path):
+    """Low rays cross this sea already, so the gain is small, and not there in every storm."""
+    squares = np.zeros(2)
+    for scenario in map(sea_scenario, range(4)):
+        passes = write_passes(scenario, tmp_path / str(scenario.seed), "Jason-2")
+        solutions = solve_by_default(scenario), solve_by_default(scenario, passes)
+        squares += [sea_error_tecu(scenario, solution.estimate, BETWEEN) ** 2 for solution in solutions]
+    assert squares[1] < squares[0]
+
+
+def test_the_default_method_gives_each_spacecraft_a_bias(tmp_path):
+    scenario = sea_scenario(storm=False)
+    groups = solve_by_default(scenario, *(write_passes(scenario, tmp_path / name, name) for name in BIASES_TECU)).groups
+    assert {g.name: g.bias_tecu for g in groups if g.bias_tecu is not None} == pytest.approx(BIASES_TECU, abs=3)
 
 
 @pytest.mark.parametrize("flags", [(), ("--preset", "published")])
