@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ionocorr.cli.common import printable
+from ionocorr.cli.common import check_distinct, printable
 from ionocorr.cli.fit_options import with_fit_options
 from ionocorr.output import check_output, write_output
 
@@ -46,8 +46,7 @@ def fit(
     if plot and plot.suffix[1:].lower() not in PLOT_FORMATS:
         raise typer.BadParameter(f"the name must end in one of {', '.join(PLOT_FORMATS)}", param_hint="--plot")
     outputs = [path for path in (output, ionex, report, zenith, plot, save_state) if path]
-    if len({path.resolve() for path in outputs}) < len(outputs):
-        raise typer.BadParameter("each output needs a name of its own")
+    check_distinct(*outputs)
     inputs = gather(paths or [])
     # An earlier run's sets or state may lie in an input folder; they are not read, and may be replaced.
     read = [source.path for kind, source in inputs.sources if kind not in (Kind.SETS, Kind.FILTER_STATE)]
