@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # the same names as in _HOMES, for type checkers and editors
-    from ionocorr.broadcast.export import export_sets as export_sets
+    from ionocorr.broadcast.exports.export import export_sets as export_sets
     from ionocorr.broadcast.fit import fit as fit
     from ionocorr.broadcast.fit_result import Fit as Fit
     from ionocorr.broadcast.options import FitOptions as FitOptions
@@ -61,7 +61,7 @@ _HOMES = {
     "correct_file": "correct.files",
     "dask_executor": "observe.cluster",
     "describe": "report.description",
-    "export_sets": "broadcast.export",
+    "export_sets": "broadcast.exports.export",
     "fetch": "observe.archive",
     "field_report": "report.field_page",
     "field_test": "correct.field",

@@ -13,13 +13,13 @@ from ionocorr.broadcast.issuer import WINDOW_S, Issuer
 from ionocorr.broadcast.methods import METHODS
 from ionocorr.broadcast.options import FitOptions
 from ionocorr.broadcast.sets import Sets
-from ionocorr.broadcast.term_fit import TermFit
+from ionocorr.broadcast.terms.fit import TermFit
 from ionocorr.errors import InputError
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, local_axes
 from ionocorr.geodesy.timescales import DAY_S, format_time
 from ionocorr.models.estimate import Estimate, Method
-from ionocorr.models.filtering import Filtering
+from ionocorr.models.filter.method import Filtering
 from ionocorr.observe.inputs import Inputs, gather
 from ionocorr.observe.network import read_days
 from ionocorr.observe.rays import Rays, Station

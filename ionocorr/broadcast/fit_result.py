@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ionocorr.arrays import Floats
-from ionocorr.broadcast.maps import ionex_bytes
+from ionocorr.broadcast.exports.maps import ionex_bytes
 from ionocorr.broadcast.options import FitOptions
 from ionocorr.broadcast.sets import Sets
 from ionocorr.errors import InputError
@@ -16,8 +16,8 @@ from ionocorr.formats.ionex_writer import write_ionex
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.timescales import DAY_S, day_start, format_time
 from ionocorr.models.estimate import Bias, Curve, Group, Solution
-from ionocorr.models.filtering import Filtering
-from ionocorr.models.state_file import state_bytes
+from ionocorr.models.filter.method import Filtering
+from ionocorr.models.filter.state_file import state_bytes
 from ionocorr.models.zenith import ZenithSeries, annual_sinusoids
 from ionocorr.observe.rays import Rays, Station
 from ionocorr.output import AnyPath, write_output

@@ -12,14 +12,14 @@ from ionocorr.formats.container import open_documents
 from ionocorr.formats.detect import Kind
 from ionocorr.formats.ionex import read_ionex
 from ionocorr.formats.space_weather import read_space_weather
-from ionocorr.models import prior
 from ionocorr.models.background import Background, RepeatedMaps
 from ionocorr.models.estimate import Method
-from ionocorr.models.filtering import Filtering, lag_steps
+from ionocorr.models.filter import prior
+from ionocorr.models.filter.method import Filtering, lag_steps
+from ionocorr.models.filter.state_file import read_state
+from ionocorr.models.filter.timeline import State
+from ionocorr.models.filter.tracker import Tracker
 from ionocorr.models.iri import Iri
-from ionocorr.models.state_file import read_state
-from ionocorr.models.timeline import State
-from ionocorr.models.tracker import Tracker
 from ionocorr.observe.inputs import Inputs
 
 log = logging.getLogger(__name__)

@@ -9,10 +9,10 @@ from ionocorr.broadcast.options import SEARCH, FitOptions
 from ionocorr.formats.detect import Kind
 from ionocorr.models.background import Background
 from ionocorr.models.estimate import Method
-from ionocorr.models.harmonic import Harmonic
 from ionocorr.models.station import SingleStation
-from ionocorr.models.windowed_sources import Sources
-from ionocorr.models.windowed_spline import PUBLISHED_LEVELS, WindowedSpline
+from ionocorr.models.windowed.harmonic import Harmonic
+from ionocorr.models.windowed.sources import Sources
+from ionocorr.models.windowed.spline import PUBLISHED_LEVELS, WindowedSpline
 from ionocorr.observe.civil_bias import with_civil_links
 from ionocorr.observe.inputs import Inputs
 from ionocorr.observe.rays import Rays

@@ -33,7 +33,7 @@ def export(
 
     Each format is refitted to the sets' slant delays, and loses some of their accuracy.
     """
-    from ionocorr.broadcast.export import export_sets
+    from ionocorr.broadcast.exports.export import export_sets
     from ionocorr.broadcast.sets import load_sets
     from ionocorr.formats.named_compression import compress_as_named
 

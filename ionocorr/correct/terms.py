@@ -9,7 +9,7 @@ import numpy as np
 from firmware_host.wire import SATELLITE_TERMS
 from ionocorr.arrays import Bools, Strings
 from ionocorr.broadcast.sets import Sets
-from ionocorr.broadcast.term_set import range_terms
+from ionocorr.broadcast.terms.term_set import range_terms
 from ionocorr.correct.job import Job
 from ionocorr.formats.container import Document
 from ionocorr.formats.detect import HEAD_BYTES

@@ -17,11 +17,11 @@ from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, Sightlines, equal_area,
 from ionocorr.geodesy.signals import SYSTEM_NAMES
 from ionocorr.geodesy.timescales import day_of_year
 from ionocorr.models.estimate import Bias, Curve, Estimate, Solution
-from ionocorr.models.windowed import solve_windows
-from ionocorr.models.windowed_model import Model
-from ionocorr.models.windowed_samples import by_station, sample
-from ionocorr.models.windowed_sources import Sources
-from ionocorr.models.windowed_unknowns import KnownBias
+from ionocorr.models.windowed.model import Model
+from ionocorr.models.windowed.samples import by_station, sample
+from ionocorr.models.windowed.solver import solve_windows
+from ionocorr.models.windowed.sources import Sources
+from ionocorr.models.windowed.unknowns import KnownBias
 from ionocorr.models.zenith import EXPONENTS, INTERPOLATIONS, PUBLISHED_SINUSOID, Verticals, ZenithSeries
 from ionocorr.observe.extract import join_rays
 from ionocorr.observe.rays import Rays, Station

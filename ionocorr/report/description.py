@@ -172,8 +172,8 @@ def _solar_flux(document: Document) -> Facts:
 
 
 def _filter_state(document: Document) -> Facts:
-    from ionocorr.models.field import STEP_S  # these need scipy, which is slow to import
-    from ionocorr.models.state_file import read_content
+    from ionocorr.models.filter.field import STEP_S  # these need scipy, which is slow to import
+    from ionocorr.models.filter.state_file import read_content
 
     content = read_content(document.data, document.name)
     facts = {"stations": len(content["stations"]), "biases": len(content["biases"])}

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import ionocorr
 from ionocorr.broadcast.pack import Packer
-from ionocorr.broadcast.term_set import Term, term_frames
+from ionocorr.broadcast.terms.term_set import Term, term_frames
 from ionocorr.formats.container import open_documents
 from ionocorr.formats.rinex_obs import read_observations
 from ionocorr.observe.inputs import gather

@@ -8,11 +8,11 @@ from pyubx2 import SET, UBXReader
 
 import ionocorr
 from ionocorr import InputError, Sets, Sightlines
-from ionocorr.broadcast.export import FORMATS
-from ionocorr.broadcast.export_klobuchar import refit_klobuchar
-from ionocorr.broadcast.export_ssr import Layer
+from ionocorr.broadcast.exports.export import FORMATS
+from ionocorr.broadcast.exports.klobuchar import refit_klobuchar
+from ionocorr.broadcast.exports.maps import ionex_maps
+from ionocorr.broadcast.exports.ssr import Layer
 from ionocorr.broadcast.klobuchar_set import klobuchar_frames
-from ionocorr.broadcast.maps import ionex_maps
 from ionocorr.cli.export import Format
 from ionocorr.geodesy.klobuchar import Klobuchar
 from ionocorr.geodesy.sightlines import lat_lon_deg

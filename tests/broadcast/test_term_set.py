@@ -10,7 +10,7 @@ from firmware_host import Corrector, wire
 from ionocorr.broadcast.frames import Header, read_frames
 from ionocorr.broadcast.pack import Packer
 from ionocorr.broadcast.sets import Sets
-from ionocorr.broadcast.term_set import Term, range_terms, read_terms, term_frames
+from ionocorr.broadcast.terms.term_set import Term, range_terms, read_terms, term_frames
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import Sightlines
 from tests.support.made_up import EUROPE, START_S, Waves

@@ -7,8 +7,8 @@ import pytest
 
 from firmware_host import Corrector, wire
 from ionocorr.broadcast.sets import Sets
-from ionocorr.broadcast.term_set import read_terms
-from ionocorr.broadcast.term_tracker import TermTracker
+from ionocorr.broadcast.terms.term_set import read_terms
+from ionocorr.broadcast.terms.tracker import TermTracker
 from ionocorr.correct.terms import terms_of
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.frames import geodetic

@@ -9,7 +9,7 @@ import pytest
 
 import ionocorr
 from ionocorr.broadcast.sets import Sets
-from ionocorr.broadcast.term_set import Term, term_frames
+from ionocorr.broadcast.terms.term_set import Term, term_frames
 from ionocorr.formats.container import open_documents
 from ionocorr.formats.logs.decoder import read_log
 from ionocorr.geodesy.frames import east_north_up

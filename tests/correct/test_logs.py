@@ -8,7 +8,7 @@ import pytest
 
 import ionocorr
 from firmware_host.bits import BitReader
-from ionocorr.broadcast.term_set import Term, term_frames
+from ionocorr.broadcast.terms.term_set import Term, term_frames
 from ionocorr.formats.container import open_documents
 from ionocorr.formats.logs.decoder import read_log
 from ionocorr.formats.rinex_writer import navigation_bytes

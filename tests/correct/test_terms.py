@@ -11,7 +11,7 @@ import pytest
 import ionocorr
 from firmware_host import wire
 from ionocorr.broadcast.sets import Sets, load_sets
-from ionocorr.broadcast.term_set import Term, term_frames
+from ionocorr.broadcast.terms.term_set import Term, term_frames
 from ionocorr.formats.container import open_documents
 from ionocorr.formats.rinex_obs import read_observations
 from ionocorr.formats.rinex_writer import navigation_bytes, observation_bytes

@@ -12,7 +12,7 @@ from firmware_host.corrector import Corrector
 from firmware_host.rtcm2 import Rtcm2
 from firmware_host.store import Store
 from ionocorr.broadcast.signing import sign
-from ionocorr.broadcast.term_set import Term, term_frames
+from ionocorr.broadcast.terms.term_set import Term, term_frames
 from ionocorr.geodesy.timescales import parse_time
 from ionocorr.simulate.scenario import USER
 from ionocorr.simulate.ubx_stream import ubx_stream

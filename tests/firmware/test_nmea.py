@@ -7,7 +7,7 @@ from firmware_host.bridge import Bridge
 from firmware_host.clock import ERA_S
 from ionocorr.broadcast.frames import read_frames
 from ionocorr.broadcast.sets import Sets
-from ionocorr.broadcast.term_set import Term, term_frames
+from ionocorr.broadcast.terms.term_set import Term, term_frames
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.signals import L1_M_PER_TECU
 from tests.support.fourier_sets import fourier_frames

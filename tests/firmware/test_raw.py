@@ -15,7 +15,7 @@ from firmware_host.corrector import Corrector
 from firmware_host.splitter import RTCM3, UBX
 from ionocorr.broadcast.sets import Sets
 from ionocorr.broadcast.signing import sign
-from ionocorr.broadcast.term_set import Term, term_frames
+from ionocorr.broadcast.terms.term_set import Term, term_frames
 from ionocorr.formats.container import Document
 from ionocorr.formats.logs.decoder import read_log
 from ionocorr.geodesy.frames import azimuth_elevation, geodetic

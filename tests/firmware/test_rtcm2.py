@@ -10,7 +10,7 @@ import pytest
 from firmware_host.bridge import Bridge
 from firmware_host.rtcm2 import Rtcm2
 from ionocorr.broadcast.sets import Sets
-from ionocorr.broadcast.term_set import Term, term_frames
+from ionocorr.broadcast.terms.term_set import Term, term_frames
 from ionocorr.geodesy.frames import azimuth_elevation
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.sightlines import Sightlines

@@ -7,8 +7,8 @@ import pytest
 
 from ionocorr import Region, Sightlines
 from ionocorr.geodesy.timescales import gps_seconds
-from ionocorr.models.filtering import Filtering
-from ionocorr.models.tracker import Tracker
+from ionocorr.models.filter.method import Filtering
+from ionocorr.models.filter.tracker import Tracker
 from ionocorr.observe.rays import Station
 from ionocorr.simulate.scenario import EUROPE, Scenario
 from tests.support.made_up import random_lines

@@ -15,10 +15,10 @@ from ionocorr.geodesy.mapping import modified_mapping
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import Sightlines, lat_lon_deg, local_axes
 from ionocorr.models.background import Background
-from ionocorr.models.harmonic import Harmonic, global_maps
 from ionocorr.models.ionex_map import MapEstimate
 from ionocorr.models.iri import Iri
-from ionocorr.models.windowed_sources import Sources
+from ionocorr.models.windowed.harmonic import Harmonic, global_maps
+from ionocorr.models.windowed.sources import Sources
 from ionocorr.observe.extract import join_rays
 from ionocorr.observe.inputs import gather
 from ionocorr.observe.network import read_days

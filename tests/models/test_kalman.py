@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ionocorr.models.kalman import Dynamics, Filter, smooth
+from ionocorr.models.filter.kalman import Dynamics, Filter, smooth
 
 MODES, STEPS = 3, 6
 DYNAMICS = Dynamics(np.array([0.95, 0.8, 0.6]), np.array([0.7, 0.3, 0.1]))

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import linalg, sparse
 
-from ionocorr.models.l_curve import choose_strength
-from ionocorr.models.normals import Adjustment, Normals
-from ionocorr.models.variance_components import estimate_variances, helmert_step, ls_vce_step
+from ionocorr.models.windowed.l_curve import choose_strength
+from ionocorr.models.windowed.normals import Adjustment, Normals
+from ionocorr.models.windowed.variance_components import estimate_variances, helmert_step, ls_vce_step
 
 WINDOWS, SIZE, SHARED = 3, 4, 5
 COLUMNS = ([0, 1, 2], [1, 2, 3, 4], [4])

@@ -11,8 +11,8 @@ from ionocorr.broadcast.windowed_methods import harmonic
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.models.background import Background
-from ionocorr.models.windowed_sources import Sources
-from ionocorr.models.windowed_spline import WindowedSpline
+from ionocorr.models.windowed.sources import Sources
+from ionocorr.models.windowed.spline import WindowedSpline
 from ionocorr.observe.inputs import gather
 from ionocorr.observe.soundings import Soundings
 from ionocorr.simulate.ionosphere import Ionosphere

@@ -6,8 +6,8 @@ import pytest
 
 from ionocorr import Sightlines
 from ionocorr.geodesy.timescales import gps_seconds
-from ionocorr.models.filtering import Filtering
-from ionocorr.models.state_file import read_state
+from ionocorr.models.filter.method import Filtering
+from ionocorr.models.filter.state_file import read_state
 from ionocorr.simulate.scenario import EUROPE, Scenario
 
 

@@ -13,7 +13,7 @@ from ionocorr.formats.ionex import IonexMaps
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.timescales import gps_seconds
 from ionocorr.models.station import SingleStation
-from ionocorr.models.windowed_sources import Sources
+from ionocorr.models.windowed.sources import Sources
 from ionocorr.models.zenith import (
     EXPONENTS,
     INTERPOLATIONS,

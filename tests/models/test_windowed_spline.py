@@ -11,8 +11,8 @@ from ionocorr.formats.biases import CodeBias, CodeBiases
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.signals import L1_M_PER_TECU
-from ionocorr.models.windowed_sources import Sources
-from ionocorr.models.windowed_spline import WindowedSpline, level_functions
+from ionocorr.models.windowed.sources import Sources
+from ionocorr.models.windowed.spline import WindowedSpline, level_functions
 from ionocorr.observe.extract import join_rays
 from ionocorr.observe.rays import Station
 from ionocorr.simulate.scenario import Scenario

@@ -10,15 +10,15 @@ from dataclasses import dataclass, field, replace
 
 from ionocorr.broadcast.issuer import WINDOW_S, Issuer
 from ionocorr.broadcast.service.config import SetOptions
-from ionocorr.broadcast.term_tracker import TermTracker
+from ionocorr.broadcast.terms.tracker import TermTracker
 from ionocorr.formats.observations import Observations
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.region import Region
 from ionocorr.models.delays import delays_of
-from ionocorr.models.timeline import Timeline
-from ionocorr.models.tracker import Tracker
-from ionocorr.models.weights import Tally
+from ionocorr.models.filter.timeline import Timeline
+from ionocorr.models.filter.tracker import Tracker
+from ionocorr.models.filter.weights import Tally
 from ionocorr.observe.extract import extract_rays, join_rays
 from ionocorr.observe.rays import Rays
 from ionocorr.observe.surveyed import Surveyed

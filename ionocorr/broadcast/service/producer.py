@@ -19,7 +19,7 @@ from ionocorr.broadcast.service.storage import write_durably
 from ionocorr.broadcast.signing import sign
 from ionocorr.errors import InputError
 from ionocorr.geodesy.timescales import DAY_S, day_start, format_time
-from ionocorr.models.tracker import Tracker
+from ionocorr.models.filter.tracker import Tracker
 from ionocorr.observe.inputs import Inputs
 
 log = logging.getLogger(__name__)

@@ -17,8 +17,8 @@ from ionocorr.formats.observations import Observations
 from ionocorr.geodesy.ephemerides import RECORD, Navigation
 from ionocorr.geodesy.klobuchar import Klobuchar
 from ionocorr.models.background import Background
-from ionocorr.models.state_file import read_state, state_bytes
-from ionocorr.models.tracker import Tracker
+from ionocorr.models.filter.state_file import read_state, state_bytes
+from ionocorr.models.filter.tracker import Tracker
 
 VERSION = 1
 FILE_NAME = "service.state"

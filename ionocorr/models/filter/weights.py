@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ionocorr.arrays import Bools, Floats
-from ionocorr.models.equations import CODE, PHASE, SOUNDING, WANDER_TECU, Equations
-from ionocorr.models.field import Field
-from ionocorr.models.kalman import Residuals
+from ionocorr.models.filter.equations import CODE, PHASE, SOUNDING, WANDER_TECU, Equations
+from ionocorr.models.filter.field import Field
+from ionocorr.models.filter.kalman import Residuals
 
 _SCALE_GAIN, _NOISE_GAIN = 0.1, 0.1  # the share of each step's evidence that is taken up
 _MOST_EVIDENCE = 10.0  # a step's variance ratio counts for no more than this

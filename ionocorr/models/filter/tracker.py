@@ -9,14 +9,14 @@ from ionocorr.arrays import Floats
 from ionocorr.formats.biases import CodeBiases
 from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, Sightlines, local_axes
 from ionocorr.models.background import Background
-from ionocorr.models.bias_states import RECEIVER, SENSOR, UNKNOWN_SIGMA, BiasStates
-from ionocorr.models.equations import CODE, PHASE, Equations, of_rays, of_soundings
-from ionocorr.models.field import STEP_S, Field
-from ionocorr.models.kalman import BATCH_ROWS, Filter, Residuals, Step
-from ionocorr.models.pieces import Pieces
-from ionocorr.models.prior import DEFAULT, ON_BACKGROUND, Prior
-from ionocorr.models.timeline import LONGEST_GAP_STEPS, State, random_at
-from ionocorr.models.weights import Tally, Weights
+from ionocorr.models.filter.bias_states import RECEIVER, SENSOR, UNKNOWN_SIGMA, BiasStates
+from ionocorr.models.filter.equations import CODE, PHASE, Equations, of_rays, of_soundings
+from ionocorr.models.filter.field import STEP_S, Field
+from ionocorr.models.filter.kalman import BATCH_ROWS, Filter, Residuals, Step
+from ionocorr.models.filter.pieces import Pieces
+from ionocorr.models.filter.prior import DEFAULT, ON_BACKGROUND, Prior
+from ionocorr.models.filter.timeline import LONGEST_GAP_STEPS, State, random_at
+from ionocorr.models.filter.weights import Tally, Weights
 from ionocorr.observe.rays import Rays, Station
 from ionocorr.observe.soundings import Soundings
 

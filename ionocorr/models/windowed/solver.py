@@ -8,12 +8,12 @@ import numpy as np
 from ionocorr.arrays import Bools, Floats, Ints
 from ionocorr.geodesy.signals import SYSTEM_NAMES
 from ionocorr.models.estimate import Curve, Group, Solution
-from ionocorr.models.l_curve import choose_strength
-from ionocorr.models.normals import Adjustment, Normals
-from ionocorr.models.variance_components import estimate_variances
-from ionocorr.models.windowed_model import LINES_AT_ONCE, Model, WindowedEstimate
-from ionocorr.models.windowed_samples import inflation, screen, weights
-from ionocorr.models.windowed_unknowns import BACKGROUND, KnownBias, SharedUnknowns
+from ionocorr.models.windowed.l_curve import choose_strength
+from ionocorr.models.windowed.model import LINES_AT_ONCE, Model, WindowedEstimate
+from ionocorr.models.windowed.normals import Adjustment, Normals
+from ionocorr.models.windowed.samples import inflation, screen, weights
+from ionocorr.models.windowed.unknowns import BACKGROUND, KnownBias, SharedUnknowns
+from ionocorr.models.windowed.variance_components import estimate_variances
 from ionocorr.observe.rays import Rays
 from ionocorr.observe.soundings import Soundings
 

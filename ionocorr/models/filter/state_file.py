@@ -14,14 +14,14 @@ import numpy as np
 from ionocorr.errors import InputError
 from ionocorr.formats.biases import CodeBiases
 from ionocorr.models.background import Background
-from ionocorr.models.bias_states import BiasStates
-from ionocorr.models.field import Field
-from ionocorr.models.kalman import Filter
-from ionocorr.models.layers import Basis, Grid, Layer
-from ionocorr.models.prior import Prior
-from ionocorr.models.timeline import State
-from ionocorr.models.tracker import Tracker
-from ionocorr.models.weights import Weights
+from ionocorr.models.filter.bias_states import BiasStates
+from ionocorr.models.filter.field import Field
+from ionocorr.models.filter.kalman import Filter
+from ionocorr.models.filter.layers import Basis, Grid, Layer
+from ionocorr.models.filter.prior import Prior
+from ionocorr.models.filter.timeline import State
+from ionocorr.models.filter.tracker import Tracker
+from ionocorr.models.filter.weights import Weights
 from ionocorr.observe.rays import Station
 
 VERSION = 1

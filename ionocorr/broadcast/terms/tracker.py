@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ionocorr.arrays import Floats
-from ionocorr.broadcast.term_issues import around, issues_in_use
-from ionocorr.broadcast.term_set import LONGEST_S, Term, term_frames
+from ionocorr.broadcast.terms.issues import around, issues_in_use
+from ionocorr.broadcast.terms.term_set import LONGEST_S, Term, term_frames
 from ionocorr.geodesy.ephemerides import Navigation, Records
 from ionocorr.geodesy.frames import earth_fixed
 from ionocorr.geodesy.region import Region

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ionocorr.models.estimate import Curve
-from ionocorr.models.normals import Adjustment, Normals
+from ionocorr.models.windowed.normals import Adjustment, Normals
 
 _STRENGTHS = np.geomspace(1e-3, 10, 33)  # k, per TECU: a prior sigma from 1,000 TECU down to 0.1
 

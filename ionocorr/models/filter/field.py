@@ -11,9 +11,9 @@ from ionocorr.arrays import Floats, Ints
 from ionocorr.geodesy.sightlines import Sightlines, local_axes
 from ionocorr.geodesy.timescales import DAY_S
 from ionocorr.models.background import Background
-from ionocorr.models.kalman import Dynamics
-from ionocorr.models.layers import Basis, Layer
-from ionocorr.models.prior import Prior
+from ionocorr.models.filter.kalman import Dynamics
+from ionocorr.models.filter.layers import Basis, Layer
+from ionocorr.models.filter.prior import Prior
 
 STEP_S = 900  # step k runs from k x STEP_S; its state holds the values at its end and their change over it
 _FLUX_MEMORY_H = 100.0

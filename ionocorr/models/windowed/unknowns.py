@@ -8,7 +8,7 @@ from scipy import sparse
 from ionocorr.arrays import Floats, Ints
 from ionocorr.formats.observations import satellite_keys
 from ionocorr.models.estimate import Bias
-from ionocorr.models.normals import Adjustment, Normals
+from ionocorr.models.windowed.normals import Adjustment, Normals
 from ionocorr.observe.rays import Rays
 from ionocorr.observe.soundings import Soundings
 

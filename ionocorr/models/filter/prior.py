@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from ionocorr.models.layers import Layer
+from ionocorr.models.filter.layers import Layer
 
 
 @dataclass(frozen=True)

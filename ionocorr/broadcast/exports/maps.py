@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ionocorr.arrays import Bools, Floats
-from ionocorr.broadcast.export_span import delay_spans
+from ionocorr.broadcast.exports.span import delay_spans
 from ionocorr.broadcast.sets import Sets
 from ionocorr.broadcast.users import Users
 from ionocorr.formats.biases import CodeBiases

@@ -7,7 +7,7 @@ from scipy.optimize import least_squares
 
 from firmware_host.klobuchar_terms import UNIT_EXPONENTS
 from ionocorr.arrays import Floats
-from ionocorr.broadcast.export_span import delay_spans
+from ionocorr.broadcast.exports.span import delay_spans
 from ionocorr.broadcast.klobuchar_set import klobuchar_bytes
 from ionocorr.broadcast.sets import Sets
 from ionocorr.broadcast.users import Users

@@ -9,11 +9,11 @@ from ionocorr.errors import InputError
 from ionocorr.geodesy.timescales import format_time
 from ionocorr.models.background import FLUX_MEAN, FLUX_SIGMA
 from ionocorr.models.estimate import Estimate, Group, Solution
-from ionocorr.models.field import STEP_S
-from ionocorr.models.kalman import smooth
-from ionocorr.models.timeline import State, Timeline
-from ionocorr.models.tracker import Tracker
-from ionocorr.models.weights import Tally
+from ionocorr.models.filter.field import STEP_S
+from ionocorr.models.filter.kalman import smooth
+from ionocorr.models.filter.timeline import State, Timeline
+from ionocorr.models.filter.tracker import Tracker
+from ionocorr.models.filter.weights import Tally
 from ionocorr.observe.rays import Rays
 from ionocorr.observe.soundings import Soundings
 from ionocorr.progress import track

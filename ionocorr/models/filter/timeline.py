@@ -9,8 +9,8 @@ import numpy as np
 from ionocorr.arrays import Floats
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.models.estimate import Estimate
-from ionocorr.models.field import STEP_S, Field, phase
-from ionocorr.models.kalman import draw
+from ionocorr.models.filter.field import STEP_S, Field, phase
+from ionocorr.models.filter.kalman import draw
 
 LONGEST_GAP_STEPS = 3 * 96  # after a longer silence, a state says nothing any more
 _LINES_AT_ONCE = 4096

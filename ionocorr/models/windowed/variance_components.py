@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ionocorr.arrays import Floats
-from ionocorr.models.normals import Adjustment, Normals
+from ionocorr.models.windowed.normals import Adjustment, Normals
 
 log = logging.getLogger(__name__)
 

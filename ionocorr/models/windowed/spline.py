@@ -11,10 +11,10 @@ from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import lat_lon_deg
 from ionocorr.geodesy.timescales import DAY_S
 from ionocorr.models.estimate import Curve, Solution
-from ionocorr.models.windowed import WindowedFit, solve_windows
-from ionocorr.models.windowed_model import Model
-from ionocorr.models.windowed_samples import sample
-from ionocorr.models.windowed_sources import Sources
+from ionocorr.models.windowed.model import Model
+from ionocorr.models.windowed.samples import sample
+from ionocorr.models.windowed.solver import WindowedFit, solve_windows
+from ionocorr.models.windowed.sources import Sources
 from ionocorr.observe.rays import Rays
 from ionocorr.observe.soundings import Soundings
 from ionocorr.progress import track

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from ionocorr.broadcast.export_klobuchar import refit_klobuchar, rinex2_lines, rinex3_lines, ubx_message
-from ionocorr.broadcast.export_ssr import ssr_bytes
-from ionocorr.broadcast.maps import ionex_bytes
+from ionocorr.broadcast.exports.klobuchar import refit_klobuchar, rinex2_lines, rinex3_lines, ubx_message
+from ionocorr.broadcast.exports.maps import ionex_bytes
+from ionocorr.broadcast.exports.ssr import ssr_bytes
 from ionocorr.broadcast.sets import Sets
 from ionocorr.errors import InputError
 

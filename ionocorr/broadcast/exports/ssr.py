@@ -10,7 +10,7 @@ from scipy.special import factorial, lpmv
 from firmware_host import transport
 from ionocorr.arrays import Floats, Ints
 from ionocorr.broadcast.bit_writer import BitWriter
-from ionocorr.broadcast.export_span import delay_spans
+from ionocorr.broadcast.exports.span import delay_spans
 from ionocorr.broadcast.sets import Sets
 from ionocorr.broadcast.users import Users
 from ionocorr.geodesy.frames import FLATTENING

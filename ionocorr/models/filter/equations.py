@@ -7,9 +7,9 @@ import numpy as np
 
 from ionocorr.arrays import Floats, Ints, Strings
 from ionocorr.geodesy.signals import SYSTEM_NAMES
-from ionocorr.models.bias_states import RECEIVER, SATELLITE, SENSOR, Key
-from ionocorr.models.field import STEP_S, Field
-from ionocorr.models.pieces import Pieces
+from ionocorr.models.filter.bias_states import RECEIVER, SATELLITE, SENSOR, Key
+from ionocorr.models.filter.field import STEP_S, Field
+from ionocorr.models.filter.pieces import Pieces
 from ionocorr.observe.rays import Rays
 from ionocorr.observe.soundings import Soundings
 

@@ -9,8 +9,8 @@ import numpy as np
 from ionocorr.formats.biases import CodeBiases
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM
-from ionocorr.models.windowed_samples import MASK_DEG
-from ionocorr.models.windowed_unknowns import KnownBias
+from ionocorr.models.windowed.samples import MASK_DEG
+from ionocorr.models.windowed.unknowns import KnownBias
 from ionocorr.observe.rays import Rays
 from ionocorr.observe.soundings import Soundings
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ionocorr.broadcast.issuer import Issuer
 from ionocorr.broadcast.options import FitOptions
-from ionocorr.broadcast.term_tracker import MAX_AGE_S, TermTracker
+from ionocorr.broadcast.terms.tracker import MAX_AGE_S, TermTracker
 from ionocorr.errors import InputError
 from ionocorr.formats.observations import merge_observations
 from ionocorr.geodesy.timescales import DAY_S, format_time

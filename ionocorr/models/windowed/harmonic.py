@@ -13,10 +13,10 @@ from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.models.background import Background
 from ionocorr.models.estimate import Solution
-from ionocorr.models.windowed import solve_windows
-from ionocorr.models.windowed_model import Model, WindowedEstimate
-from ionocorr.models.windowed_samples import sample
-from ionocorr.models.windowed_sources import Sources
+from ionocorr.models.windowed.model import Model, WindowedEstimate
+from ionocorr.models.windowed.samples import sample
+from ionocorr.models.windowed.solver import solve_windows
+from ionocorr.models.windowed.sources import Sources
 from ionocorr.observe.rays import Rays
 from ionocorr.progress import track
 

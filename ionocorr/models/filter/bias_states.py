@@ -9,8 +9,8 @@ from ionocorr.arrays import Floats, Ints
 from ionocorr.formats.biases import CodeBiases
 from ionocorr.geodesy.timescales import DAY_S
 from ionocorr.models.estimate import Bias
-from ionocorr.models.field import STEP_S
-from ionocorr.models.kalman import Filter
+from ionocorr.models.filter.field import STEP_S
+from ionocorr.models.filter.kalman import Filter
 
 RECEIVER, SATELLITE, SENSOR = "receiver", "satellite", "sensor"
 Key = tuple[str, str, str]  # the kind, the owner and the code pair

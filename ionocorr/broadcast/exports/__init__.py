@@ -1,0 +1,1 @@
+"""Sets in formats that other people's software reads."""

@@ -1,0 +1,1 @@
+"""Satellite range terms: their fit, their tracker and their sets."""

@@ -1,0 +1,1 @@
+"""The Kalman filter behind `bspline` and `assimilate`."""

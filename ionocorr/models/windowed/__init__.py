@@ -1,0 +1,1 @@
+"""Least squares window by window, behind the published methods."""
