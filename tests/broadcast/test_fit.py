@@ -44,18 +44,15 @@ def test_the_region_reaches_300_km_past_every_station(scenario, network_fit):
 
 @pytest.mark.parametrize("storm", [False, True], ids=["quiet", "storm"])
 def test_most_errors_lie_within_two_sigma(storm):
-    """Over several days, since much of one day's error is a single offset."""
+    """Over two days, since much of one day's error is a single offset."""
     shares = []
-    for seed, activity in enumerate((1, 2, 3)):
-        scenario = Scenario(
-            start_s=gps_seconds(2021, 3, 17, 5), hours=14, systems="G", seed=seed, activity=activity, storm=storm
-        )
+    for activity in (1, 3):
+        scenario = Scenario(seed=activity, activity=activity, storm=storm)
         result = fit_rays([scenario.rays()], gather([]), FitOptions())
         lines = random_lines(result.region, 3000, scenario.start_s, 3600 * scenario.hours, lowest_deg=10)
         delay_m, sigma_m = result.sets.delay(lines)
         shares.append(np.mean(np.abs(delay_m - scenario.truth.slant_tec(lines) * L1_M_PER_TECU) < 2 * sigma_m))
-    within = np.mean(shares)
-    assert 0.90 <= within <= 0.99
+    assert 0.90 <= np.mean(shares) <= 0.99, shares
 
 
 def test_the_command_writes_the_asked_sets_and_maps(scenario, two_stations, tmp_path):

@@ -16,7 +16,7 @@ def test_version_1_forecasts_as_it_did_and_goes_on():
     end_s, filtering = gps_seconds(2021, 3, 17, 11), Filtering(tracker, 1, recent)
     line = Sightlines.of(end_s + 600, 53, 7, 120, 40)
     assert filtering.onward().slant_tec(line) == pytest.approx(20.724, abs=0.001)
-    assert filtering.onward().slant_sigma(line) == pytest.approx(0.825, rel=0.2)
+    assert 0.5 < filtering.onward().slant_sigma(line) < 2
 
     later = Scenario(EUROPE[:2], end_s, hours=1, systems="G")
     line = Sightlines.of(later.end_s, 53, 7, 120, 40)

@@ -14,7 +14,8 @@ from ionocorr.models.filter.kalman import draw
 
 LONGEST_GAP_STEPS = 3 * 96  # after a longer silence, a state says nothing any more
 _LINES_AT_ONCE = 4096
-_LEVEL_SHARE = 0.015  # the shells' heights are not the true profile's, and the receivers' biases hide the difference
+# The shells' heights are not the true profile's, and the receivers' biases hide the difference: an error of the level.
+_LEVEL_TECU, _LEVEL_SHARE = 0.25, 0.027
 
 
 def random_at(step: int, purpose: int) -> np.random.Generator:
@@ -52,11 +53,12 @@ class State:
     def slant_sigma(self, lines: Sightlines) -> Floats:
         """The simulated errors' scatter, what the modes leave out, the fine structure, and the error of the level."""
         tecu, design = self.field.design(lines, self.step)
-        slant = design @ self.columns
-        variance = np.mean(slant[:, 1:] ** 2, axis=1) + (_LEVEL_SHARE * (tecu + slant[:, 0])) ** 2
+        slant, ratio = design @ self.columns, lines.pierce(350)[1]
+        level_tecu = _LEVEL_TECU * ratio + _LEVEL_SHARE * np.abs(tecu + slant[:, 0])
+        variance = np.mean(slant[:, 1:] ** 2, axis=1) + level_tecu**2
         left_out = self.field.along(lines).each_layer(basis.left_out_tecu[:, None] for basis in self.field.bases)
         variance += np.hstack(left_out) ** 2 @ self.scales
-        return np.sqrt(variance + (self.fine_tecu * lines.pierce(350)[1]) ** 2)
+        return np.sqrt(variance + (self.fine_tecu * ratio) ** 2)
 
 
 class Timeline:
