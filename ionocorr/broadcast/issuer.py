@@ -13,6 +13,7 @@ from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.timescales import DAY_S
 from ionocorr.models.estimate import Estimate
+from ionocorr.models.filter.timeline import Timeline
 from ionocorr.observe.rays import Rays, Station
 
 WINDOW_S = 900  # window k runs from k x WINDOW_S
@@ -60,8 +61,7 @@ class Issuer:
     def frames(self, estimate: Estimate, window: int, navigation: Navigation | None = None) -> bytes:
         """Empty if the estimate has no answer. Each day's first window also carries the Klobuchar terms."""
         region, start_s = self.region(window), window * WINDOW_S
-        middle = (region.south_deg + region.north_deg) / 2, region.west_deg + region.width_deg / 2
-        if not np.isfinite(estimate.slant_tec(Sightlines.of([start_s, start_s + WINDOW_S - 1], *middle))).all():
+        if not _answers(estimate, region, window):
             return b""
         if not self._packer or self._packer[0] != region:
             self._packer = region, Packer(region, self._budget_bytes, self._key)
@@ -82,3 +82,11 @@ class Issuer:
         self._klobuchar_until_s = (start_s // DAY_S + 1) * DAY_S
         frames = klobuchar_frames(terms, start_s, self._klobuchar_until_s - start_s)
         return frames if self._budget_bytes - len(frames) >= MIN_BUDGET_BYTES else b""
+
+
+def _answers(estimate: Estimate, region: Region, window: int) -> bool:
+    if isinstance(estimate, Timeline):  # it can tell with no rays
+        return estimate.at(window) is not None
+    middle = (region.south_deg + region.north_deg) / 2, region.west_deg + region.width_deg / 2
+    ends_s = [window * WINDOW_S, (window + 1) * WINDOW_S - 1]
+    return bool(np.isfinite(estimate.slant_tec(Sightlines.of(ends_s, *middle))).all())

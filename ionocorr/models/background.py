@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
+import scipy  # its submodules load when first used
 
 from ionocorr.arrays import Floats
 from ionocorr.errors import InputError
@@ -82,7 +82,7 @@ def _made_global(maps: IonexMaps, name: str) -> IonexMaps:
     missing = np.isnan(maps.tec_tecu)
     if missing.all():
         raise InputError("holds no TEC values", name)
-    nearest = ndimage.distance_transform_edt(missing, (1e3, 1, 1), return_distances=False, return_indices=True)
+    nearest = scipy.ndimage.distance_transform_edt(missing, (1e3, 1, 1), return_distances=False, return_indices=True)
     tecu = maps.tec_tecu[tuple(nearest)]
     axes = []
     middle_deg = (maps.lon_deg[0] + maps.lon_deg[-1]) / 2

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
+import scipy  # its submodules load when first used
 
 from ionocorr.arrays import Floats
 from ionocorr.errors import InputError
@@ -64,7 +64,7 @@ class EvenSky:
     shell_km: float
 
     def slant_tec(self, lines: Sightlines) -> Floats:
-        smooth_tecu = ndimage.uniform_filter1d(self.series.vertical_tecu, _SMOOTHED_EPOCHS, mode="nearest")
+        smooth_tecu = scipy.ndimage.uniform_filter1d(self.series.vertical_tecu, _SMOOTHED_EPOCHS, mode="nearest")
         tecu = np.interp(lines.gps_seconds, self.series.gps_seconds, smooth_tecu)
         return np.maximum(tecu, 0) * lines.pierce(self.shell_km)[1]
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
+import scipy  # its submodules load when first used
 
 from ionocorr.arrays import Bools, Floats, Ints
 from ionocorr.errors import OtherKindError
@@ -118,7 +118,7 @@ def altimeter_soundings(track: AltimeterPass) -> Soundings:
 def running_median(values: Floats) -> Floats:
     """With the ends repeated. It is the mean of the middle two values: the upper alone would add a bias."""
     ranks = (MEDIAN_POINTS // 2 - 1, MEDIAN_POINTS // 2)
-    return np.mean([ndimage.rank_filter(values, rank, MEDIAN_POINTS, mode="nearest") for rank in ranks], axis=0)
+    return np.mean([scipy.ndimage.rank_filter(values, rank, MEDIAN_POINTS, mode="nearest") for rank in ranks], axis=0)
 
 
 def swarm_soundings(records: SwarmTec) -> Soundings:

@@ -7,13 +7,14 @@ import pytest
 
 import ionocorr
 from firmware_host import wire
-from ionocorr import FitOptions, InputError, Sightlines
+from ionocorr import FitOptions, InputError, Region, Sightlines
 from ionocorr.broadcast.fit import fit_rays
 from ionocorr.geodesy.timescales import gps_seconds
 from ionocorr.observe.inputs import gather
 from ionocorr.observe.rays import Station
-from ionocorr.simulate.scenario import EUROPE, USER, Scenario
+from ionocorr.simulate.scenario import EUROPE, Scenario
 from tests.support.command import run
+from tests.support.made_up import random_lines
 
 MIDNIGHT_S = gps_seconds(2021, 3, 18)
 NOTHING = gather([])
@@ -56,9 +57,12 @@ def test_a_forecast_is_flagged_and_its_sigma_grows(scenario):
     sets = fit_rays([rays.select(rays.gps_seconds < scenario.end_s - 900)], NOTHING, FitOptions(forecast_hours=4)).sets
     ahead = [one for one in sets if one.forecast]
     assert [one.age_min for one in ahead] == list(range(0, 240, 15))
-    lines = Sightlines.of(scenario.end_s + np.array([-1800, 1800, 5400, 10_800]), USER.lat_deg, USER.lon_deg)
-    assert (np.diff(sets.slant_sigma(lines)) > 0).all()
-    assert (np.abs(sets.slant_tec(lines) - scenario.truth.slant_tec(lines)) < 2.5 * sets.slant_sigma(lines)).all()
+    sigmas_tecu = []
+    for ahead_s in (-1800, 2700, 7200, 10_800):
+        lines = random_lines(Region(44, 54, 0, 20), 200, scenario.end_s + ahead_s)
+        sigmas_tecu.append(sets.slant_sigma(lines).mean())
+        assert np.abs(sets.slant_tec(lines) - scenario.truth.slant_tec(lines)).mean() < sigmas_tecu[-1]
+    assert (np.diff(sigmas_tecu) > 0).all()
 
 
 @pytest.mark.parametrize("options", [FitOptions(), FitOptions(lead_minutes=20)], ids=["hindsight", "lead"])

@@ -78,9 +78,9 @@ class Field:
         means_tecu = sum(layer.mean_slant_tecu(lines) for layer in self.layers_with_means)
         return Along(tecu + means_tecu, unknown_tecu, self._designs(lines), factors)
 
-    def design(self, lines: Sightlines, step: int) -> tuple[Floats, Floats]:
+    def design(self, lines: Sightlines, step: int, along: "Along | None" = None) -> tuple[Floats, Floats]:
         """The background, and the matrix from a step's values and changes to the departure from it."""
-        along = self.along(lines)
+        along = along or self.along(lines)
         matrix = np.column_stack([*along.each_layer(basis.modes for basis in self.bases), along.unknown_tecu])
         return along.tecu, np.hstack([matrix, matrix * phase(lines, step)[:, None]])
 

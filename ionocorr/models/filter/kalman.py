@@ -175,7 +175,7 @@ class Filter:
             whiten = _inverse_root(predicted + np.diag(weighted))
             precision = np.einsum("ij,ij->j", whiten, whiten)
         innovations = whiten @ (innovations + draw(random, weighted))
-        spread, design = whiten @ spread, whiten @ design
+        spread, design = _triangle_times(whiten, spread), _triangle_times(whiten, design)
         self.columns += spread.T @ innovations
         self.covariance -= spread.T @ spread
         if step:
@@ -219,6 +219,11 @@ def smooth(start: Filter, steps: Sequence[Step]) -> Floats:
         columns += np.tile(kick, (2, 1))
         smoothed[index] = columns
     return smoothed
+
+
+def _triangle_times(lower: Floats, matrix: Floats) -> Floats:
+    """`lower @ matrix`, in half the arithmetic."""
+    return linalg.blas.dtrmm(1.0, lower, matrix.T, side=1, lower=1, trans_a=1).T
 
 
 def _inverse_root(covariance: Floats) -> Floats:

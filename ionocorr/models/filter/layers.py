@@ -45,7 +45,7 @@ class Layer:
         distance = np.sqrt(np.maximum(squared, 0)) / np.radians(self.length_deg)
         if self.rough:
             return self.sigma_tecu**2 * np.exp(-distance)
-        return self.sigma_tecu**2 * (1 + 3**0.5 * distance) * np.exp(-(3**0.5) * distance)
+        return self.sigma_tecu**2 * (1 + (scaled := 3**0.5 * distance)) * np.exp(-scaled)
 
     def mean_slant_tecu(self, lines: Sightlines) -> Floats:
         points, slant = lines.pierce(self.height_km)

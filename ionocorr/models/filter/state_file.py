@@ -53,7 +53,11 @@ def state_bytes(tracker: Tracker, recent: Sequence[State] = ()) -> bytes:
             }
             for one in fields
         ],
-        "recent": [vars(state) | {"field": [id(one) for one in fields].index(id(state.field))} for state in recent],
+        "recent": [
+            {name: getattr(state, name) for name in ("step", "columns", "scales", "fine_tecu")}
+            | {"field": [id(one) for one in fields].index(id(state.field))}
+            for state in recent
+        ],
     }
     arrays = bytearray()
 

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -35,6 +36,8 @@ class State:
 
     def ahead(self, steps: int) -> "State":
         """The forecast for a later step: the departure decays, and its errors grow."""
+        if not steps:
+            return self
         columns, dynamics = self.columns.astype(float), self.field.dynamics
         noise_variance = self.field.variance(self.scales) * dynamics.noise_variance
         for step in range(self.step + 1, self.step + steps + 1):
@@ -42,22 +45,26 @@ class State:
             columns += np.tile(draw(random_at(step, 0), noise_variance), (2, 1))
         return replace(self, step=self.step + steps, columns=columns)
 
+    @cached_property
+    def _coefficients(self) -> list[Floats]:
+        """Each layer's, at the step's end, and their change over it."""
+        ends = self.columns[:, 0].reshape(2, -1).T
+        return [basis.modes @ ends[part] for basis, part in zip(self.field.bases, self.field.parts, strict=True)]
+
     def slant_tec(self, lines: Sightlines) -> Floats:
-        along, ends = self.field.along(lines), self.columns[:, 0].reshape(2, -1).T
-        coefficients = (
-            basis.modes @ ends[part] for basis, part in zip(self.field.bases, self.field.parts, strict=True)
-        )
-        both = sum(along.each_layer(coefficients), along.unknown_tecu[:, None] * ends[-1])
+        along, unknown = self.field.along(lines), self.columns[:, 0].reshape(2, -1)[:, -1]
+        both = sum(along.each_layer(self._coefficients), along.unknown_tecu[:, None] * unknown)
         return along.tecu + both[:, 0] + phase(lines, self.step) * both[:, 1]
 
     def slant_sigma(self, lines: Sightlines) -> Floats:
         """The simulated errors' scatter, what the modes leave out, the fine structure, and the error of the level."""
-        tecu, design = self.field.design(lines, self.step)
+        along = self.field.along(lines)
+        tecu, design = self.field.design(lines, self.step, along)
         slant, ratio = design @ self.columns, lines.pierce(350)[1]
         level_tecu = _LEVEL_TECU * ratio + _LEVEL_SHARE * np.abs(tecu + slant[:, 0])
         variance = np.mean(slant[:, 1:] ** 2, axis=1) + level_tecu**2
-        left_out = self.field.along(lines).each_layer(basis.left_out_tecu[:, None] for basis in self.field.bases)
-        variance += np.hstack(left_out) ** 2 @ self.scales
+        left_out = along.each_layer(basis.left_out_tecu[:, None] for basis in self.field.bases)
+        variance += np.hstack(left_out) ** 2 @ np.maximum(self.scales, 1)  # calm over the network proves none beyond it
         return np.sqrt(variance + (self.fine_tecu * ratio) ** 2)
 
 
@@ -78,13 +85,14 @@ class Timeline:
         answer = np.full(len(lines), np.nan)
         steps = lines.gps_seconds // STEP_S
         for step in np.unique(steps[np.isfinite(steps)]):
-            if estimate := self._at(int(step)):
+            if estimate := self.at(int(step)):
                 rows = np.flatnonzero(steps == step)
                 for part in np.array_split(rows, -(-len(rows) // _LINES_AT_ONCE)):
                     answer[part] = (estimate.slant_sigma if sigma else estimate.slant_tec)(lines[part])
         return answer
 
-    def _at(self, step: int) -> Estimate | None:
+    def at(self, step: int) -> Estimate | None:
+        """What answers for a step, if anything does."""
         count = bisect_right(self._states, step - self._lag, key=lambda state: state.step)
         if not count or step - self._lag - self._states[count - 1].step > LONGEST_GAP_STEPS:
             return self._earlier
