@@ -160,7 +160,7 @@ class Filter:
 
         What the smoother needs is kept in `step`, if one is given.
         """
-        spread = design @ self.covariance
+        spread: Floats = design @ self.covariance
         predicted = spread @ design.T
         innovations = -design @ self.columns
         innovations[:, 0] += observed
