@@ -57,7 +57,7 @@ def fit_rays(days: Iterable[Rays], inputs: Inputs, options: FitOptions) -> Fit:
 
 
 def _warn_if_far(region: Region, stations: tuple[Station, ...]) -> None:
-    middle = local_axes((region.south_deg + region.north_deg) / 2, region.west_deg + region.width_deg / 2)[2]
+    middle = local_axes(*region.middle_deg)[2]
     lat_deg, lon_deg = np.transpose([(station.lat_deg, station.lon_deg) for station in stations])
     away_km = EARTH_RADIUS_KM * np.linalg.norm(local_axes(lat_deg, lon_deg)[:, 2] - middle, axis=1).min()
     if away_km > _FAR_KM and not region.contains(lat_deg, lon_deg).any():

@@ -13,10 +13,11 @@ from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.timescales import DAY_S
 from ionocorr.models.estimate import Estimate
+from ionocorr.models.filter.field import STEP_S
 from ionocorr.models.filter.timeline import Timeline
 from ionocorr.observe.rays import Rays, Station
 
-WINDOW_S = 900  # window k runs from k x WINDOW_S
+WINDOW_S = STEP_S  # window k runs from k x WINDOW_S, and is the filter's step k
 MARGIN_KM = 300.0
 _NO_DATA_AGE_S = 7 * DAY_S  # a set made from the background alone ranks below any other
 
@@ -87,6 +88,5 @@ class Issuer:
 def _answers(estimate: Estimate, region: Region, window: int) -> bool:
     if isinstance(estimate, Timeline):  # it can tell with no rays
         return estimate.at(window) is not None
-    middle = (region.south_deg + region.north_deg) / 2, region.west_deg + region.width_deg / 2
     ends_s = [window * WINDOW_S, (window + 1) * WINDOW_S - 1]
-    return bool(np.isfinite(estimate.slant_tec(Sightlines.of(ends_s, *middle))).all())
+    return bool(np.isfinite(estimate.slant_tec(Sightlines.of(ends_s, *region.middle_deg))).all())

@@ -32,6 +32,11 @@ class Region:
     def width_deg(self) -> float:
         return (self.east_deg - self.west_deg) % 360 or 360.0
 
+    @property
+    def middle_deg(self) -> tuple[float, float]:
+        """Latitude and longitude; the longitude may pass 180."""
+        return (self.south_deg + self.north_deg) / 2, self.west_deg + self.width_deg / 2
+
     def contains(self, lat_deg: ArrayLike, lon_deg: ArrayLike) -> Bools:
         lat, lon = np.asarray(lat_deg), np.asarray(lon_deg)
         return (lat >= self.south_deg) & (lat <= self.north_deg) & ((lon - self.west_deg) % 360 <= self.width_deg)

@@ -113,5 +113,5 @@ class TermTracker:
             np.array([row_of[i] for i in each[["satellite", "toe_s", "iode"]].tolist()], int) for each in (old, new)
         )
         box = self.region
-        centre_m = earth_fixed((box.south_deg + box.north_deg) / 2, box.west_deg + box.width_deg / 2)
+        centre_m = earth_fixed(*box.middle_deg)
         return ephemeris_change_m(both, next(rows), next(rows), np.full(len(old), gps_seconds), centre_m)
