@@ -7,72 +7,72 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # the same names as in _HOMES, for type checkers and editors
-    from ionocorr.broadcast.exports.export import export_sets as export_sets
-    from ionocorr.broadcast.fit import fit as fit
-    from ionocorr.broadcast.fit_result import Fit as Fit
-    from ionocorr.broadcast.options import FitOptions as FitOptions
-    from ionocorr.broadcast.service.run import serve as serve
-    from ionocorr.broadcast.sets import Sets as Sets
-    from ionocorr.broadcast.sets import load_sets as load_sets
-    from ionocorr.correct.field import FieldOptions as FieldOptions
-    from ionocorr.correct.field import field_test as field_test
-    from ionocorr.correct.field_status import FieldStatus as FieldStatus
-    from ionocorr.correct.field_summary import FieldSummary as FieldSummary
     from ionocorr.correct.files import correct_file as correct_file
     from ionocorr.correct.job import CorrectOptions as CorrectOptions
     from ionocorr.correct.job import CorrectSummary as CorrectSummary
-    from ionocorr.correct.playback import replay as replay
     from ionocorr.correct.positions import PositionOptions as PositionOptions
     from ionocorr.correct.positions import position as position
-    from ionocorr.correct.scores import Validation as Validation
-    from ionocorr.correct.validate import validate as validate
     from ionocorr.errors import InputError as InputError
-    from ionocorr.formats.fixes import Fixes as Fixes
+    from ionocorr.exports.export import export_sets as export_sets
+    from ionocorr.facts.description import describe as describe
+    from ionocorr.field.playback import replay as replay
+    from ionocorr.field.run import FieldOptions as FieldOptions
+    from ionocorr.field.run import field_test as field_test
+    from ionocorr.field.status import FieldStatus as FieldStatus
+    from ionocorr.field.summary import FieldSummary as FieldSummary
+    from ionocorr.fitting.fit import fit as fit
+    from ionocorr.fitting.options import FitOptions as FitOptions
+    from ionocorr.fitting.result import Fit as Fit
+    from ionocorr.formats.tracks.fixes import Fixes as Fixes
     from ionocorr.geodesy.region import Region as Region
     from ionocorr.geodesy.sightlines import Sightlines as Sightlines
-    from ionocorr.models.zenith import Sinusoid as Sinusoid
-    from ionocorr.observe.archive import fetch as fetch
-    from ionocorr.observe.cluster import dask_executor as dask_executor
+    from ionocorr.inputs.archive import fetch as fetch
+    from ionocorr.inputs.cluster import dask_executor as dask_executor
+    from ionocorr.models.station.zenith import Sinusoid as Sinusoid
     from ionocorr.progress import report_progress as report_progress
-    from ionocorr.report.description import describe as describe
     from ionocorr.report.field_page import field_report as field_report
     from ionocorr.report.fit_page import fit_report as fit_report
     from ionocorr.report.validation_page import validation_report as validation_report
     from ionocorr.report.zenith import zenith_csv as zenith_csv
     from ionocorr.report.zenith import zenith_plot as zenith_plot
+    from ionocorr.scoring.scores import Validation as Validation
+    from ionocorr.scoring.validate import validate as validate
+    from ionocorr.service.run import serve as serve
+    from ionocorr.sets.collection import Sets as Sets
+    from ionocorr.sets.collection import load_sets as load_sets
 
 # No name here may be that of a subpackage: importing the subpackage would replace it.
 _HOMES = {
     "CorrectOptions": "correct.job",
     "CorrectSummary": "correct.job",
-    "FieldOptions": "correct.field",
-    "FieldStatus": "correct.field_status",
-    "FieldSummary": "correct.field_summary",
-    "Fit": "broadcast.fit_result",
-    "FitOptions": "broadcast.options",
-    "Fixes": "formats.fixes",
+    "FieldOptions": "field.run",
+    "FieldStatus": "field.status",
+    "FieldSummary": "field.summary",
+    "Fit": "fitting.result",
+    "FitOptions": "fitting.options",
+    "Fixes": "formats.tracks.fixes",
     "InputError": "errors",
     "PositionOptions": "correct.positions",
     "Region": "geodesy.region",
-    "Sets": "broadcast.sets",
+    "Sets": "sets.collection",
     "Sightlines": "geodesy.sightlines",
-    "Sinusoid": "models.zenith",
-    "Validation": "correct.scores",
+    "Sinusoid": "models.station.zenith",
+    "Validation": "scoring.scores",
     "correct_file": "correct.files",
-    "dask_executor": "observe.cluster",
-    "describe": "report.description",
-    "export_sets": "broadcast.exports.export",
-    "fetch": "observe.archive",
+    "dask_executor": "inputs.cluster",
+    "describe": "facts.description",
+    "export_sets": "exports.export",
+    "fetch": "inputs.archive",
     "field_report": "report.field_page",
-    "field_test": "correct.field",
-    "fit": "broadcast.fit",
+    "field_test": "field.run",
+    "fit": "fitting.fit",
     "fit_report": "report.fit_page",
-    "load_sets": "broadcast.sets",
+    "load_sets": "sets.collection",
     "position": "correct.positions",
-    "replay": "correct.playback",
+    "replay": "field.playback",
     "report_progress": "progress",
-    "serve": "broadcast.service.run",
-    "validate": "correct.validate",
+    "serve": "service.run",
+    "validate": "scoring.validate",
     "validation_report": "report.validation_page",
     "zenith_csv": "report.zenith",
     "zenith_plot": "report.zenith",

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -60,6 +61,12 @@ def program():
 def scenario():
     """Six simulated stations in Europe on 2021-03-17, from 10:00 to 13:00."""
     return Scenario(start_s=gps_seconds(2021, 3, 17, 10), hours=3)
+
+
+@pytest.fixture(scope="session")
+def quiet(scenario):
+    """Its first hour, with no noise and no cycle slips."""
+    return replace(scenario, hours=1, noise=0.0, slips_per_hour=0.0)
 
 
 @pytest.fixture(scope="session")

@@ -21,8 +21,8 @@ def delay(
 
     Prints the same rows with delay_m and sigma_m added, which are empty where no set applies.
     """
-    from ionocorr.broadcast.ray_table import with_delays
-    from ionocorr.broadcast.sets import load_sets
+    from ionocorr.sets.collection import load_sets
+    from ionocorr.sets.ray_table import with_delays
 
     if output:
         check_output(output, [sets, rays])

@@ -33,9 +33,9 @@ def export(
 
     Each format is refitted to the sets' slant delays, and loses some of their accuracy.
     """
-    from ionocorr.broadcast.exports.export import export_sets
-    from ionocorr.broadcast.sets import load_sets
+    from ionocorr.exports.export import export_sets
     from ionocorr.formats.named_compression import compress_as_named
+    from ionocorr.sets.collection import load_sets
 
     start_s, end_s = time_option(start, "--start"), time_option(end, "--end")
     if output:

@@ -26,7 +26,7 @@ def fetch(
     Observations, navigation data and coordinates come from BKG's EUREF and IGS archive, which needs no login.
     Prints the files' paths.
     """
-    from ionocorr.observe import archive as source
+    from ionocorr.inputs import archive as source
 
     day = _day(date)
     with bad_usage("--stations"):

@@ -57,9 +57,9 @@ def field(
 
     It runs until Ctrl-C, then prints the positions before and after.
     """
-    from ionocorr.broadcast.signing import read_key
     from ionocorr.cli.field_view import live_view
-    from ionocorr.correct.field import FieldOptions, field_test
+    from ionocorr.field.run import FieldOptions, field_test
+    from ionocorr.sets.signing import read_key
 
     key = None if key_file is None else read_key(key_file)
     with bad_usage():

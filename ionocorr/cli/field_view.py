@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ionocorr.cli.common import printable
-from ionocorr.correct.field_status import FieldStatus
+from ionocorr.field.status import FieldStatus
 
 log = logging.getLogger(__name__)
 

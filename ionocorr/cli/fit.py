@@ -11,7 +11,7 @@ from ionocorr.cli.fit_options import with_fit_options
 from ionocorr.output import check_output, write_output
 
 if TYPE_CHECKING:
-    from ionocorr.broadcast.options import FitOptions
+    from ionocorr.fitting.options import FitOptions
 
 
 @with_fit_options
@@ -31,10 +31,10 @@ def fit(
     ] = None,
 ) -> None:
     """Fit the ionosphere to a network's files, and pack it into sets."""
-    from ionocorr.broadcast import fit as fitting
+    from ionocorr.fitting import fit as fitting
     from ionocorr.formats.detect import Kind
-    from ionocorr.observe.cluster import dask_executor
-    from ionocorr.observe.inputs import gather
+    from ionocorr.inputs.cluster import dask_executor
+    from ionocorr.inputs.gathering import gather
     from ionocorr.report.zenith import PLOT_FORMATS, zenith_csv, zenith_plot
 
     if not paths and options.method != "assimilate" and not options.resume:

@@ -11,7 +11,7 @@ import typer
 from ionocorr.cli.common import bad_usage, numbers_option, region_option, time_option
 
 if TYPE_CHECKING:
-    from ionocorr.broadcast.options import FitOptions
+    from ionocorr.fitting.options import FitOptions
 
 
 def _fit_options(
@@ -69,7 +69,7 @@ def _fit_options(
 ) -> "FitOptions":
     """A flag that needs no parsing has the name of its field."""
     fields = dict(locals())
-    from ionocorr.broadcast.options import FitOptions
+    from ionocorr.fitting.options import FitOptions
 
     fields["region"] = region_option(region)
     fields["start_s"] = time_option(fields.pop("start"), "--start")

@@ -45,10 +45,10 @@ def position(
     INPUT is RINEX, UBX or RTCM 3. A log with no pseudoranges gives the receiver's own NMEA fixes, corrected.
     """
     from ionocorr.correct import positions
-    from ionocorr.formats.fixes import format_csv
-    from ionocorr.formats.gpx import format_gpx
     from ionocorr.formats.named_compression import compress_as_named
-    from ionocorr.formats.nmea_fixes import format_nmea
+    from ionocorr.formats.tracks.fixes import format_csv
+    from ionocorr.formats.tracks.gpx_writer import format_gpx
+    from ionocorr.formats.tracks.nmea_writer import format_nmea
 
     if sets and ionosphere:
         raise typer.BadParameter("cannot go with --sets", param_hint="--ionosphere")

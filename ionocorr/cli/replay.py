@@ -18,6 +18,6 @@ def replay(
     baud: Annotated[int, typer.Option(min=1, help="If the port's address names none.")] = 115_200,
 ) -> None:
     """Play a receiver's log into a port, as the receiver would have sent it."""
-    from ionocorr.correct import playback
+    from ionocorr.field import playback
 
     log.info("%s: sent %d bytes", source, playback.replay(source, port, speed, baud))

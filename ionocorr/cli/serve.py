@@ -17,8 +17,8 @@ def serve(
 
     It runs until Ctrl-C or SIGTERM, and resumes where it was however it ended.
     """
-    from ionocorr.broadcast.service import run
-    from ionocorr.broadcast.service.config import read_config
+    from ionocorr.service import run
+    from ionocorr.service.config import read_config
 
     if check:
         read_config(config)

@@ -11,7 +11,7 @@ from ionocorr.cli.fit_options import with_fit_options
 from ionocorr.output import check_output, write_output
 
 if TYPE_CHECKING:
-    from ionocorr.broadcast.options import FitOptions
+    from ionocorr.fitting.options import FitOptions
 
 
 @with_fit_options
@@ -31,8 +31,8 @@ def validate(
     The scores stand beside those of no correction, of Klobuchar's model and of any IONEX maps among the inputs.
     Positions are scored at the stations that a SINEX or CSV file gives coordinates for.
     """
-    from ionocorr.correct import validate as validation
-    from ionocorr.observe.inputs import gather
+    from ionocorr.inputs.gathering import gather
+    from ionocorr.scoring import validate as validation
 
     check_distinct(output, report)
     inputs = gather(paths)
@@ -43,7 +43,7 @@ def validate(
     text = json.dumps(scores.to_dict(), indent=2) if as_json else printable(scores.table())
     emit(f"{text}\n".encode(), output)
     if report:
-        from ionocorr.broadcast.fit import fit
+        from ionocorr.fitting.fit import fit
         from ionocorr.report.validation_page import validation_report
 
         write_output(report, validation_report(scores, fit(inputs, options)))

@@ -1,1 +1,1 @@
-"""Sets and receiver data to corrected data, positions and scores."""
+"""A receiver's file to a corrected file or a track."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 
-from ionocorr.broadcast.sets import Sets
 from ionocorr.correct.job import CorrectOptions, CorrectSummary, Job
 from ionocorr.correct.logs import correct_log
 from ionocorr.correct.opening import as_sets, open_products, open_receiver_data
@@ -11,6 +10,7 @@ from ionocorr.correct.tracks import correct_csv, correct_gpx
 from ionocorr.formats.detect import Kind
 from ionocorr.formats.named_compression import compress_as_named
 from ionocorr.output import AnyPath, check_output, write_output
+from ionocorr.sets.collection import Sets
 
 _CORRECTORS: dict[Kind, Callable[[Job], tuple[bytes, CorrectSummary]]] = {
     Kind.OBSERVATIONS: correct_rinex,

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from ionocorr.broadcast.sets import Sets
 from ionocorr.errors import InputError
 from ionocorr.formats.container import Document
-from ionocorr.observe.inputs import Inputs
-from ionocorr.observe.pseudoranges import EphemerisRule, check_rule
+from ionocorr.inputs.gathering import Inputs
 from ionocorr.output import AnyPath
+from ionocorr.positioning.pseudoranges import EphemerisRule, check_rule
+from ionocorr.sets.collection import Sets
 
 
 @dataclass(frozen=True)

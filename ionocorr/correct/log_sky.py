@@ -11,7 +11,7 @@ from firmware_host.bridge import Bridge
 from firmware_host.clock import WEEK_S, Clock, wrapped
 from firmware_host.sky import ORBIT_REACH_S, REPORT_LIFE_S, Sky
 from ionocorr.geodesy.orbits import Orbits
-from ionocorr.observe.pseudoranges import EphemerisRule
+from ionocorr.positioning.pseudoranges import EphemerisRule
 
 if TYPE_CHECKING:
     from firmware_host.site import Site

@@ -6,14 +6,14 @@ import numpy as np
 
 from firmware_host.splitter import OTHER, RTCM3, Splitter
 from firmware_host.wire import SIGNATURE
-from ionocorr.broadcast.sets import Sets, load_sets
 from ionocorr.errors import InputError
 from ionocorr.formats.container import Document, list_sources, only_document
 from ionocorr.formats.detect import HEAD_BYTES, LOG_KINDS, Kind, detect, holding
 from ionocorr.geodesy.orbits import Orbits
-from ionocorr.observe.inputs import Inputs, gather
-from ionocorr.observe.spans import orbit_times_s
+from ionocorr.inputs.gathering import Inputs, gather
+from ionocorr.inputs.spans import orbit_times_s
 from ionocorr.output import AnyPath
+from ionocorr.sets.collection import Sets, load_sets
 
 _PRODUCTS = (Kind.NAVIGATION, Kind.SP3, Kind.UBX, Kind.RTCM3, Kind.CODE_DCB, Kind.BIAS_SINEX)
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ionocorr.broadcast.sets import Sets
 from ionocorr.correct.job import CorrectOptions, Job
 from ionocorr.correct.logs import correct_log
 from ionocorr.formats.container import Document
-from ionocorr.formats.fixes import Fixes
-from ionocorr.formats.nmea_log import read_nmea_fixes
+from ionocorr.formats.tracks.fixes import Fixes
+from ionocorr.formats.tracks.nmea import read_nmea_fixes
 from ionocorr.geodesy.frames import geodetic
-from ionocorr.observe.inputs import Inputs
+from ionocorr.inputs.gathering import Inputs
+from ionocorr.sets.collection import Sets
 
 log = logging.getLogger(__name__)
 

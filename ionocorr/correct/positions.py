@@ -9,27 +9,27 @@ from typing import Literal
 import numpy as np
 
 from firmware_host.wire import SPLINE
-from ionocorr.broadcast.sets import Sets
 from ionocorr.correct.job import CorrectOptions
 from ionocorr.correct.opening import as_sets, middle_s, open_products, open_receiver_data
 from ionocorr.correct.refusals import no_delays, no_orbits
 from ionocorr.correct.terms import applied_rule, terms_of
 from ionocorr.errors import InputError
-from ionocorr.formats.biases import CodeBiases
 from ionocorr.formats.container import Document
 from ionocorr.formats.detect import Kind
-from ionocorr.formats.fixes import Fixes
-from ionocorr.formats.nmea_log import holds_fixes
 from ionocorr.formats.observations import Observations, merge_observations
-from ionocorr.formats.rinex_obs import read_observations
+from ionocorr.formats.products.biases import CodeBiases
+from ionocorr.formats.rinex.obs import read_observations
+from ionocorr.formats.tracks.fixes import Fixes
+from ionocorr.formats.tracks.nmea import holds_fixes
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.frames import geodetic
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.signals import SYSTEM_NAMES
+from ionocorr.inputs.gathering import Inputs
+from ionocorr.inputs.spans import span_text
 from ionocorr.models.delays import delays_of
-from ionocorr.observe.inputs import Inputs
-from ionocorr.observe.positioning import MASK_DEG, Delays, Terms, solve_positions
-from ionocorr.observe.pseudoranges import (
+from ionocorr.output import AnyPath
+from ionocorr.positioning.pseudoranges import (
     BANDS,
     EphemerisRule,
     Pseudoranges,
@@ -38,9 +38,9 @@ from ionocorr.observe.pseudoranges import (
     check_rule,
     pseudoranges,
 )
-from ionocorr.observe.smoothing import BARE_MEMORY_S, MEMORY_S
-from ionocorr.observe.spans import span_text
-from ionocorr.output import AnyPath
+from ionocorr.positioning.single_point import MASK_DEG, Delays, Terms, solve_positions
+from ionocorr.positioning.smoothing import BARE_MEMORY_S, MEMORY_S
+from ionocorr.sets.collection import Sets
 
 log = logging.getLogger(__name__)
 

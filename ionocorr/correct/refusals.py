@@ -1,9 +1,9 @@
 """Why nothing in a receiver's file could be corrected, with what the orbits or the sets do cover."""
 
-from ionocorr.broadcast.sets import Sets
 from ionocorr.errors import InputError
 from ionocorr.geodesy.orbits import Orbits
-from ionocorr.observe.spans import orbits_span_text, span_text
+from ionocorr.inputs.spans import orbits_span_text, span_text
+from ionocorr.sets.collection import Sets
 
 
 def no_orbits(orbits: Orbits, first_s: float, last_s: float, name: str) -> InputError:

@@ -13,15 +13,15 @@ from ionocorr.correct.terms import row_terms, term_comments
 from ionocorr.errors import InputError
 from ionocorr.formats.named_compression import hatanaka_as_named
 from ionocorr.formats.observations import Observations, satellite_keys
-from ionocorr.formats.rinex_obs import read_observations
-from ionocorr.formats.rinex_obs_edit import RinexEditor
-from ionocorr.formats.rinex_obs_header import CORRECTED_MARK
+from ionocorr.formats.rinex.obs import read_observations
+from ionocorr.formats.rinex.obs_edit import RinexEditor
+from ionocorr.formats.rinex.obs_header import CORRECTED_MARK
 from ionocorr.geodesy.frames import azimuth_elevation, earth_fixed, geodetic
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.signals import L1_HZ, SPEED_OF_LIGHT_M_S, SYSTEM_NAMES, frequency_hz
-from ionocorr.observe.positioning import rough_track_m
-from ionocorr.observe.pseudoranges import RangeTerms
-from ionocorr.observe.spans import span_text
+from ionocorr.inputs.spans import span_text
+from ionocorr.positioning.pseudoranges import RangeTerms
+from ionocorr.positioning.single_point import rough_track_m
 
 log = logging.getLogger(__name__)
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from firmware_host.wire import SATELLITE_TERMS
 from ionocorr.arrays import Bools, Strings
-from ionocorr.broadcast.sets import Sets
-from ionocorr.broadcast.terms.term_set import range_terms
 from ionocorr.correct.job import Job
 from ionocorr.formats.container import Document
 from ionocorr.formats.detect import HEAD_BYTES
 from ionocorr.geodesy.sightlines import Sightlines
-from ionocorr.observe.positioning import Terms
-from ionocorr.observe.pseudoranges import EphemerisRule, RangeTerms, issues_of_data
+from ionocorr.positioning.pseudoranges import EphemerisRule, RangeTerms, issues_of_data
+from ionocorr.positioning.single_point import Terms
+from ionocorr.sets.collection import Sets
+from ionocorr.sets.satellite_terms_set import range_terms
 
 log = logging.getLogger(__name__)
 

@@ -8,15 +8,15 @@ import numpy as np
 from firmware_host import wire
 from firmware_host.fourier import WrongReceiverModel
 from ionocorr.arrays import Bools, Floats
-from ionocorr.broadcast.fourier_set import FourierSet
-from ionocorr.broadcast.frames import Header
 from ionocorr.correct.job import CorrectSummary, Job
 from ionocorr.correct.refusals import not_covered
 from ionocorr.errors import InputError
-from ionocorr.formats.gpx_points import is_moved, move_points, read_gpx
-from ionocorr.formats.track_csv import read_track_csv
+from ionocorr.formats.tracks.gpx import is_moved, move_points, read_gpx
+from ionocorr.formats.tracks.track_csv import read_track_csv
 from ionocorr.geodesy.frames import earth_fixed, geodetic
 from ionocorr.geodesy.sightlines import Sightlines, local_axes
+from ionocorr.sets.fourier_set import FourierSet
+from ionocorr.sets.frames import Header
 
 log = logging.getLogger(__name__)
 

@@ -1,1 +1,1 @@
-"""One file a format: bytes to arrays and back. Knows no model."""
+"""Bytes to arrays and back, one module a format. It knows no model."""

@@ -1,1 +1,1 @@
-"""Rays to an estimate: one file a method, over shared estimation code."""
+"""Rays to an estimate."""

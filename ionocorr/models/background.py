@@ -8,7 +8,7 @@ import scipy  # its submodules load when first used
 
 from ionocorr.arrays import Floats
 from ionocorr.errors import InputError
-from ionocorr.formats.ionex import IonexMaps
+from ionocorr.formats.products.ionex import IonexMaps
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.timescales import DAY_S, format_time
 from ionocorr.models.estimate import Estimate

@@ -6,7 +6,7 @@ from ionocorr.arrays import Floats
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.signals import L1_M_PER_TECU
 from ionocorr.models.estimate import Estimate
-from ionocorr.observe.positioning import Delays
+from ionocorr.positioning.single_point import Delays
 
 
 def delays_of(estimate: Estimate) -> Delays:

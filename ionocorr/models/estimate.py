@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from ionocorr.arrays import Floats
-from ionocorr.formats.ionex import IonexMaps
+from ionocorr.formats.products.ionex import IonexMaps
 from ionocorr.geodesy.sightlines import Sightlines
-from ionocorr.models.zenith import ZenithSeries
+from ionocorr.models.station.zenith import ZenithSeries
 from ionocorr.observe.rays import Rays
 
 

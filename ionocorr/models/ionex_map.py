@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ionocorr.arrays import Floats, Ints
-from ionocorr.formats.ionex import IonexMaps
+from ionocorr.formats.products.ionex import IonexMaps
 from ionocorr.geodesy.mapping import modified_mapping
 from ionocorr.geodesy.sightlines import Sightlines, lat_lon_deg
 from ionocorr.geodesy.timescales import DAY_S

@@ -9,8 +9,8 @@ from ionocorr.arrays import Bools, Floats
 from ionocorr.geodesy.frames import geodetic
 from ionocorr.geodesy.sightlines import local_axes
 from ionocorr.models.range_errors import Passes, RangeErrors, median, system_masks
-from ionocorr.observe.adjustment import adjust
 from ionocorr.observe.residuals import Window
+from ionocorr.positioning.adjustment import adjust
 
 _LIMITS_M = np.array([0.3, 0.5])  # horizontal and vertical: a regional datum, at 0.8 m or more, is well past them
 _LOST_M = 2.5  # the median residual of a station that is some ten metres from its coordinates

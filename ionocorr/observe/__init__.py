@@ -1,1 +1,1 @@
-"""Files to rays: signal choice, arcs, slips and levelling."""
+"""Stations' files to rays: signal choice, arcs, cycle slips and levelling."""

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ionocorr.formats.biases import CodeBias, CodeBiases
 from ionocorr.formats.observations import Observations
+from ionocorr.formats.products.biases import CodeBias, CodeBiases
 from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S
 from ionocorr.geodesy.timescales import DAY_S
-from ionocorr.observe.inputs import Inputs
+from ionocorr.inputs.gathering import Inputs
 
 
 def with_civil_links(inputs: Inputs) -> CodeBiases:

@@ -12,15 +12,15 @@ from ionocorr.formats.observations import Observations, satellite_keys
 from ionocorr.geodesy.frames import azimuth_elevation, geodetic
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S
+from ionocorr.geodesy.timescales import INTERVAL_S
+from ionocorr.observe.dual_frequency import Tracks, dual_frequency_tracks
 from ionocorr.observe.rays import Rays, Station
 from ionocorr.observe.site import locate
 from ionocorr.observe.slips import find_arcs
-from ionocorr.observe.tracks import Tracks, dual_frequency_tracks
 
 log = logging.getLogger(__name__)
 
 MASK_DEG = 7.0
-INTERVAL_S = 30.0
 _MOST_CODE_TECU = 3000.0  # beyond any ionosphere and any bias
 _COLUMNS = [f.name for f in fields(Rays) if f.name not in ("stations", "pairs")]
 

@@ -18,11 +18,11 @@ from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.precise import PreciseOrbits
 from ionocorr.geodesy.timescales import DAY_S, format_time
+from ionocorr.inputs.gathering import Inputs, ObservationFile
+from ionocorr.inputs.spans import orbits_span_text
+from ionocorr.observe.dual_frequency import SYSTEMS, is_wanted
 from ionocorr.observe.extract import extract_rays, join_rays
-from ionocorr.observe.inputs import Inputs, ObservationFile
 from ionocorr.observe.rays import Rays
-from ionocorr.observe.spans import orbits_span_text
-from ionocorr.observe.tracks import SYSTEMS, is_wanted
 from ionocorr.progress import track
 
 log = logging.getLogger(__name__)

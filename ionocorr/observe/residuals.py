@@ -11,9 +11,9 @@ from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S
-from ionocorr.observe.positioning import Delays, look
-from ionocorr.observe.pseudoranges import pseudoranges
 from ionocorr.observe.surveyed import STEP_S, Surveyed, thinned
+from ionocorr.positioning.pseudoranges import pseudoranges
+from ionocorr.positioning.single_point import Delays, look
 
 WINDOW_S = 900
 MASK_DEG = 7.0

@@ -8,7 +8,7 @@ from ionocorr.arrays import Floats, Strings
 from ionocorr.geodesy.frames import turn_with_earth
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S
-from ionocorr.observe.tracks import Tracks
+from ionocorr.observe.dual_frequency import Tracks
 
 log = logging.getLogger(__name__)
 

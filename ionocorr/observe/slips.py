@@ -14,7 +14,7 @@ import numpy as np
 
 from ionocorr.arrays import Bools, Floats, Ints
 from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S
-from ionocorr.observe.tracks import Tracks
+from ionocorr.observe.dual_frequency import Tracks
 
 _GAP_S = 125.0  # a longer silence ends an arc, unless the receiver always samples as slowly
 _MEMORY_S, _MEMORY_ROWS = 600.5, 20

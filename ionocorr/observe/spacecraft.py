@@ -10,14 +10,14 @@ import scipy  # its submodules load when first used
 
 from ionocorr.arrays import Bools, Floats, Ints
 from ionocorr.errors import OtherKindError
-from ionocorr.formats.altimetry import AltimeterPass, read_altimetry
 from ionocorr.formats.container import Document
 from ionocorr.formats.detect import Kind
-from ionocorr.formats.swarm import SwarmTec, read_swarm
+from ionocorr.formats.products.altimetry import AltimeterPass, read_altimetry
+from ionocorr.formats.products.swarm import SwarmTec, read_swarm
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, local_axes
 from ionocorr.geodesy.timescales import format_time
-from ionocorr.observe.inputs import Inputs
+from ionocorr.inputs.gathering import Inputs
 from ionocorr.observe.rays import Station
 from ionocorr.observe.soundings import Soundings
 

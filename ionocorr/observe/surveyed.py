@@ -7,7 +7,7 @@ import numpy as np
 
 from ionocorr.arrays import Floats
 from ionocorr.formats.observations import Observations, Wanted, merge_observations
-from ionocorr.observe.inputs import Inputs
+from ionocorr.inputs.gathering import Inputs
 
 STEP_S = 30.0  # multipath changes too slowly for closer epochs to add much
 

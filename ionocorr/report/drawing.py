@@ -17,9 +17,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from ionocorr.arrays import Floats
-from ionocorr.correct.scores import OURS
 from ionocorr.geodesy.timescales import DAY_S, GPS_EPOCH
 from ionocorr.report.page import plain
+from ionocorr.scoring.scores import OURS
 
 WIDTH_IN = 11.0
 INK, FAINT = "#1d2733", "#d8dee5"

@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from ionocorr.arrays import Floats
-from ionocorr.correct.scores import PositionErrors
 from ionocorr.report.drawing import (
     FAINT,
     INK,
@@ -20,6 +19,7 @@ from ionocorr.report.drawing import (
     plain_log_ticks,
     rms_by,
 )
+from ionocorr.scoring.scores import PositionErrors
 
 _ELEVATION_STEP_DEG = 10
 _MOST_BAR_GROUPS = 14  # past it, dots take the place of bars

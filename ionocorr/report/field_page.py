@@ -3,13 +3,13 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ionocorr.correct.field_summary import FieldSummary, Track
-from ionocorr.correct.scores import PositionErrors
+from ionocorr.field.summary import FieldSummary, Track
 from ionocorr.observe.rays import Station
 from ionocorr.report import sections
 from ionocorr.report.drawing import BLUE, GREY, add_legend, house_style, new_figure, on_time_axis, to_svg
 from ionocorr.report.maps import Scene
 from ionocorr.report.page import Page
+from ionocorr.scoring.scores import PositionErrors
 
 _SOURCES = {"spline": BLUE, "forecast": "#009e73", "fourier": "#d55e00"}
 _GROUPS = {

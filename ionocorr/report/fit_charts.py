@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ionocorr.broadcast.fourier_set import FourierSet
 from ionocorr.geodesy.timescales import DAY_S, day_start
 from ionocorr.models.estimate import Bias, Curve
 from ionocorr.report.drawing import BLUE, OTHER_COLOURS, label, new_figure, plain_log_ticks
 from ionocorr.report.error_charts import name_axis
+from ionocorr.sets.fourier_set import FourierSet
 
 _MARKERS = "osD^v"
 _SYSTEMS = {"G": "GPS", "E": "Galileo", "R": "GLONASS", "C": "BeiDou"}

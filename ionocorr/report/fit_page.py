@@ -6,21 +6,21 @@ from dataclasses import replace
 import numpy as np
 
 from ionocorr.arrays import Floats
-from ionocorr.broadcast.fit_result import DayFit, Fit
-from ionocorr.correct.position_errors import position_errors
-from ionocorr.correct.rivals import rivals_of
-from ionocorr.correct.scores import OURS, PositionErrors
-from ionocorr.correct.validate import dstec_errors_tecu
+from ionocorr.fitting.result import DayFit, Fit
 from ionocorr.geodesy.frames import earth_fixed
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.timescales import DAY_S
+from ionocorr.inputs.gathering import Inputs, gather
 from ionocorr.models.estimate import Estimate
-from ionocorr.observe.inputs import Inputs, gather
 from ionocorr.observe.rays import Station
 from ionocorr.output import AnyPath
 from ionocorr.report import error_charts, sections
 from ionocorr.report.drawing import house_style, rms_by, to_svg
 from ionocorr.report.page import Page, cell
+from ionocorr.scoring.position_errors import position_errors
+from ionocorr.scoring.rivals import rivals_of
+from ionocorr.scoring.scores import OURS, PositionErrors
+from ionocorr.scoring.validate import dstec_errors_tecu
 
 _UNPACKED = "before packing"
 _MODEL_NAMES = {"none": "none", "klobuchar": "Klobuchar"}

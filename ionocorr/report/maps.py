@@ -12,13 +12,13 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from ionocorr.arrays import Floats
-from ionocorr.broadcast.sets import Sets
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import Sightlines, equal_area, lat_lon_deg, local_axes
 from ionocorr.geodesy.signals import L1_M_PER_TECU
 from ionocorr.geodesy.timescales import calendar
 from ionocorr.observe.rays import Station
 from ionocorr.report.drawing import FAINT, INK, WIDTH_IN, label, new_figure
+from ionocorr.sets.collection import Sets
 
 _NODES = 91  # along each side of the region
 _SHELL_KM = 450.0

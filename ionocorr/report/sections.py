@@ -5,15 +5,15 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from firmware_host import wire
-from ionocorr.broadcast.fit_result import DayFit, Fit
-from ionocorr.broadcast.fourier_set import FourierSet
-from ionocorr.broadcast.sets import Sets
-from ionocorr.correct.scores import OURS, PositionErrors
+from ionocorr.fitting.result import DayFit, Fit
 from ionocorr.geodesy.timescales import DAY_S, format_time
 from ionocorr.report import error_charts, fit_charts
 from ionocorr.report.drawing import to_svg
 from ionocorr.report.maps import Scene, map_figures
 from ionocorr.report.page import Page, cell
+from ionocorr.scoring.scores import OURS, PositionErrors
+from ionocorr.sets.collection import Sets
+from ionocorr.sets.fourier_set import FourierSet
 
 DSTEC = "The error in the change of slant TEC along each slip-free arc, which the carrier phase measures with no bias."
 _MAPS = 6

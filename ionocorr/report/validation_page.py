@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ionocorr.broadcast.fit_result import Fit
-from ionocorr.correct.scores import OURS, Validation
+from ionocorr.fitting.result import Fit
 from ionocorr.report import error_charts, sections
 from ionocorr.report.drawing import house_style, to_svg
 from ionocorr.report.page import Page, cell
+from ionocorr.scoring.scores import OURS, Validation
 
 
 def validation_report(validation: Validation, fit: Fit | None = None) -> bytes:

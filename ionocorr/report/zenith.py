@@ -3,11 +3,11 @@
 import io
 from collections.abc import Sequence
 
-from ionocorr.broadcast.fit_result import Fit
 from ionocorr.errors import InputError
+from ionocorr.fitting.result import Fit
 from ionocorr.formats.table import format_numbers, write_table
 from ionocorr.geodesy.timescales import format_time
-from ionocorr.models.zenith import ZenithSeries
+from ionocorr.models.station.zenith import ZenithSeries
 
 PLOT_FORMATS = ("png", "svg", "pdf")
 

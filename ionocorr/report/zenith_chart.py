@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ionocorr.geodesy.timescales import day_of_year
-from ionocorr.models.zenith import EXPONENTS, INTERPOLATIONS, ZenithSeries, annual_sinusoids
+from ionocorr.models.station.zenith import EXPONENTS, INTERPOLATIONS, ZenithSeries, annual_sinusoids
 from ionocorr.report.drawing import BLUE, INK, OTHER_COLOURS, label, new_figure, on_time_axis
 
 _MOST_STATIONS = 8

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from ionocorr.arrays import Floats
-from ionocorr.broadcast.fit import fit
-from ionocorr.broadcast.sets import Sets, load_sets
-from ionocorr.correct.field import FieldOptions
 from ionocorr.correct.files import correct_file
 from ionocorr.correct.positions import PositionOptions, position
+from ionocorr.field.run import FieldOptions
+from ionocorr.fitting.fit import fit
 from ionocorr.geodesy.signals import L1_M_PER_TECU
 from ionocorr.geodesy.timescales import gps_seconds
+from ionocorr.sets.collection import Sets, load_sets
 from ionocorr.simulate.scenario import USER, Scenario
 from ionocorr.simulate.serial_line import field_test_over_serial
 from ionocorr.simulate.ubx_stream import ubx_stream

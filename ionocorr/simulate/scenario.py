@@ -9,7 +9,7 @@ import numpy as np
 
 from ionocorr.arrays import Floats
 from ionocorr.formats.observations import Observations
-from ionocorr.formats.rinex_writer import navigation_bytes, observation_bytes
+from ionocorr.formats.rinex.writer import navigation_bytes, observation_bytes
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.signals import L1_HZ, L1_M_PER_TECU, SPEED_OF_LIGHT_M_S

@@ -8,9 +8,9 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from ionocorr.correct.field import FieldOptions, field_test
-from ionocorr.correct.field_status import FieldStatus
-from ionocorr.correct.field_summary import FieldSummary
+from ionocorr.field.run import FieldOptions, field_test
+from ionocorr.field.status import FieldStatus
+from ionocorr.field.summary import FieldSummary
 
 log = logging.getLogger(__name__)
 

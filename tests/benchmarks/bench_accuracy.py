@@ -8,11 +8,11 @@ import numpy as np
 
 import ionocorr
 from ionocorr import FitOptions
-from ionocorr.broadcast.fit import fit_rays
-from ionocorr.correct.scores import OURS
+from ionocorr.fitting.fit import fit_rays
 from ionocorr.geodesy.signals import L1_M_PER_TECU
 from ionocorr.geodesy.timescales import gps_seconds
-from ionocorr.observe.inputs import gather
+from ionocorr.inputs.gathering import gather
+from ionocorr.scoring.scores import OURS
 from ionocorr.simulate.scenario import Scenario
 from tests.benchmarks.common import data_folder, show
 from tests.support.made_up import random_lines

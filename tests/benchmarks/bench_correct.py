@@ -4,11 +4,11 @@ import tempfile
 from pathlib import Path
 
 import ionocorr
-from ionocorr.broadcast.pack import Packer
-from ionocorr.broadcast.terms.term_set import Term, term_frames
 from ionocorr.formats.container import open_documents
-from ionocorr.formats.rinex_obs import read_observations
-from ionocorr.observe.inputs import gather
+from ionocorr.formats.rinex.obs import read_observations
+from ionocorr.inputs.gathering import gather
+from ionocorr.packing.pack import Packer
+from ionocorr.sets.satellite_terms_set import Term, term_frames
 from tests.benchmarks.common import IONOCORR, best_time_s, data_folder, measure, show
 from tests.support.made_up import EUROPE, START_S, Waves
 

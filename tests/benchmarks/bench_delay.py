@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ionocorr.broadcast.pack import Packer
-from ionocorr.broadcast.sets import Sets
+from ionocorr.packing.pack import Packer
+from ionocorr.sets.collection import Sets
 from tests.benchmarks.common import IONOCORR, best_time_s, measure, show
 from tests.support.decoder import compile_modules, run_script
 from tests.support.made_up import EUROPE, START_S, Waves, random_lines

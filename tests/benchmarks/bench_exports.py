@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ionocorr.observe.inputs import gather
+from ionocorr.inputs.gathering import gather
 from ionocorr.observe.network import read_days
 from tests.benchmarks.common import data_folder, show
 from tests.support.exports import errors_at

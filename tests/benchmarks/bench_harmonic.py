@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 import ionocorr
-from ionocorr.broadcast.methods import METHODS
+from ionocorr.fitting.methods import METHODS
 from ionocorr.formats.container import open_documents
-from ionocorr.formats.ionex import read_ionex
+from ionocorr.formats.products.ionex import read_ionex
 from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, Sightlines, local_axes
+from ionocorr.inputs.gathering import gather
 from ionocorr.models.iri import Iri
-from ionocorr.observe.inputs import gather
 from ionocorr.simulate.scenario import Scenario, scattered_stations
 from tests.benchmarks.common import data_folder, measure, show
 

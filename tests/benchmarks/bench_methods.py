@@ -5,8 +5,8 @@ import sys
 import numpy as np
 
 import ionocorr
-from ionocorr.correct.scores import OURS
-from ionocorr.observe.inputs import gather
+from ionocorr.inputs.gathering import gather
+from ionocorr.scoring.scores import OURS
 from tests.benchmarks.common import data_folder
 
 WITHHELD = ("BRUX", "BOGI", "AJAC", "BUCU")

@@ -8,7 +8,7 @@ from shutil import which
 import numpy as np
 
 import ionocorr
-from ionocorr.observe.inputs import gather
+from ionocorr.inputs.gathering import gather
 from ionocorr.observe.surveyed import surveyed_days
 from tests.benchmarks.common import data_folder, show
 from tests.support.rtklib import rms_m, rtklib_positions_m

@@ -18,15 +18,15 @@ import psutil
 
 import ionocorr
 from firmware_host import wire
-from ionocorr.broadcast.frames import read_frames
-from ionocorr.broadcast.service.carousel import Carousel
 from ionocorr.formats.container import Source
 from ionocorr.formats.logs.decoder import read_log
-from ionocorr.formats.rinex_obs import read_observations
+from ionocorr.formats.rinex.obs import read_observations
 from ionocorr.geodesy.frames import geodetic
 from ionocorr.geodesy.timescales import DAY_S, parse_time
+from ionocorr.inputs.gathering import gather
 from ionocorr.observe.extract import extract_rays
-from ionocorr.observe.inputs import gather
+from ionocorr.service.carousel import Carousel
+from ionocorr.sets.frames import read_frames
 from ionocorr.simulate.scenario import EUROPE, USER, Scenario
 from tests.benchmarks.common import data_folder, show
 from tests.support import service_trials as trials

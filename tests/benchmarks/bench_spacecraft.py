@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ionocorr import FitOptions
-from ionocorr.broadcast.methods import METHODS
-from ionocorr.observe.inputs import gather
+from ionocorr.fitting.methods import METHODS
+from ionocorr.inputs.gathering import gather
 from tests.benchmarks.common import show
 from tests.support.sea import BETWEEN, BIASES_TECU, OPEN_OCEAN, sea_error_tecu, sea_scenario, write_passes
 

@@ -7,9 +7,9 @@ import numpy as np
 from PIL import Image
 
 import ionocorr
-from ionocorr.correct.scores import OURS
 from ionocorr.report.drawing import colours, house_style, new_figure
 from ionocorr.report.maps import Chart, Scene, colour_levels
+from ionocorr.scoring.scores import OURS
 from tests.benchmarks.common import data_folder
 
 PICTURE = Path(__file__).parents[2] / "docs/picture.png"

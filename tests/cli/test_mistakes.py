@@ -7,11 +7,11 @@ import pytest
 
 import ionocorr
 from firmware_host import wire
-from ionocorr.broadcast.fourier_set import FourierSet
-from ionocorr.broadcast.frames import Header
 from ionocorr.cli.app import COMMANDS
 from ionocorr.formats.detect import Kind, detect
 from ionocorr.geodesy.timescales import DAY_S
+from ionocorr.sets.fourier_set import FourierSet
+from ionocorr.sets.frames import Header
 from ionocorr.simulate.scenario import USER
 from tests.support.command import run
 from tests.support.fourier_sets import fourier_frames

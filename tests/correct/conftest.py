@@ -1,17 +1,10 @@
-"""A receiver with no noise, for an hour, and sets made from the truth."""
-
-from dataclasses import replace
+"""The files of a receiver with no noise, and sets made from the truth."""
 
 import pytest
 
-from ionocorr.formats.rinex_writer import navigation_bytes
+from ionocorr.formats.rinex.writer import navigation_bytes
 from ionocorr.simulate.scenario import USER
 from tests.support.true_sets import true_sets
-
-
-@pytest.fixture(scope="session")
-def quiet(scenario):
-    return replace(scenario, hours=1, noise=0.0, slips_per_hour=0.0)
 
 
 @pytest.fixture

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 import ionocorr
-from ionocorr.broadcast.sets import Sets
-from ionocorr.broadcast.terms.term_set import Term, term_frames
 from ionocorr.formats.container import open_documents
 from ionocorr.formats.logs.decoder import read_log
 from ionocorr.geodesy.frames import east_north_up
 from ionocorr.geodesy.region import Region
+from ionocorr.sets.collection import Sets
+from ionocorr.sets.satellite_terms_set import Term, term_frames
 from ionocorr.simulate.scenario import USER
 from tests.support.command import run
 from tests.support.made_up import EUROPE, START_S

@@ -8,10 +8,10 @@ import pytest
 
 import ionocorr
 from firmware_host.bits import BitReader
-from ionocorr.broadcast.terms.term_set import Term, term_frames
 from ionocorr.formats.container import open_documents
 from ionocorr.formats.logs.decoder import read_log
-from ionocorr.formats.rinex_writer import navigation_bytes
+from ionocorr.formats.rinex.writer import navigation_bytes
+from ionocorr.sets.satellite_terms_set import Term, term_frames
 from ionocorr.simulate.scenario import USER
 from ionocorr.simulate.ubx_stream import ubx_stream
 from tests.support import streams

@@ -8,9 +8,9 @@ import pytest
 from pynmeagps import NMEAReader
 
 import ionocorr
-from ionocorr.formats.rinex_writer import navigation_bytes, observation_bytes
+from ionocorr.formats.rinex.writer import navigation_bytes, observation_bytes
 from ionocorr.geodesy.ephemerides import Navigation
-from ionocorr.observe.inputs import gather
+from ionocorr.inputs.gathering import gather
 from ionocorr.simulate.scenario import USER
 from tests.support.command import run
 from tests.support.rtklib import rms_m, rtklib_positions_m

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 
 import ionocorr
-from ionocorr.broadcast.pack import Packer
-from ionocorr.broadcast.sets import Sets
 from ionocorr.formats.container import open_documents
-from ionocorr.formats.rinex_obs import read_observations
-from ionocorr.formats.rinex_writer import navigation_bytes, observation_bytes
+from ionocorr.formats.rinex.obs import read_observations
+from ionocorr.formats.rinex.writer import navigation_bytes, observation_bytes
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.frames import azimuth_elevation, earth_fixed
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import Sightlines
+from ionocorr.packing.pack import Packer
+from ionocorr.sets.collection import Sets
 from ionocorr.simulate.scenario import USER
 from tests.support.command import run
 from tests.support.made_up import Waves

@@ -10,13 +10,13 @@ import pytest
 
 import ionocorr
 from firmware_host import wire
-from ionocorr.broadcast.sets import Sets, load_sets
-from ionocorr.broadcast.terms.term_set import Term, term_frames
 from ionocorr.formats.container import open_documents
-from ionocorr.formats.rinex_obs import read_observations
-from ionocorr.formats.rinex_writer import navigation_bytes, observation_bytes
+from ionocorr.formats.rinex.obs import read_observations
+from ionocorr.formats.rinex.writer import navigation_bytes, observation_bytes
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.timescales import format_time, gps_seconds
+from ionocorr.sets.collection import Sets, load_sets
+from ionocorr.sets.satellite_terms_set import Term, term_frames
 from ionocorr.simulate.scenario import USER
 from tests.support.command import run
 from tests.support.rtklib import rms_m, rtklib_positions_m

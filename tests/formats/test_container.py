@@ -17,7 +17,7 @@ from ionocorr import limits
 from ionocorr.errors import InputError
 from ionocorr.formats.container import list_sources, open_documents
 from ionocorr.formats.detect import HEAD_BYTES, Kind, detect
-from ionocorr.formats.rinex_obs import read_observations
+from ionocorr.formats.rinex.obs import read_observations
 from tests.support.rinex_text import epoch2, header, plain_file, record, text, types2
 from tests.support.rtcm_stream import station_frame
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from ionocorr.formats.rinex_nav import read_navigation
-from ionocorr.formats.sp3 import read_sp3
+from ionocorr.formats.products.sp3 import read_sp3
+from ionocorr.formats.rinex.nav import read_navigation
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.precise import PreciseOrbits

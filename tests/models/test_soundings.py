@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from ionocorr import FitOptions
-from ionocorr.broadcast.methods import METHODS
-from ionocorr.broadcast.windowed_methods import harmonic
+from ionocorr.fitting.methods import METHODS
+from ionocorr.fitting.windowed_methods import harmonic
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import Sightlines
+from ionocorr.inputs.gathering import gather
 from ionocorr.models.background import Background
 from ionocorr.models.windowed.sources import Sources
 from ionocorr.models.windowed.spline import WindowedSpline
-from ionocorr.observe.inputs import gather
 from ionocorr.observe.soundings import Soundings
 from ionocorr.simulate.ionosphere import Ionosphere
 from tests.support.command import run

@@ -6,13 +6,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from ionocorr.errors import InputError
 from ionocorr.formats.observations import satellite_keys
-from ionocorr.formats.rinex_obs import read_observations
+from ionocorr.formats.rinex.obs import read_observations
 from ionocorr.geodesy.frames import earth_fixed
 from ionocorr.geodesy.orbits import Orbits
+from ionocorr.inputs.gathering import gather
+from ionocorr.observe.dual_frequency import is_wanted
 from ionocorr.observe.extract import MASK_DEG, extract_rays, join_rays
-from ionocorr.observe.inputs import gather
 from ionocorr.observe.levelling import levelled_tecu
-from ionocorr.observe.tracks import is_wanted
 
 COLUMNS = ("satellite", "gps_seconds", "elevation_deg", "phase_tecu", "code_tecu", "starts_arc")
 

@@ -10,10 +10,10 @@ from numpy.testing import assert_array_equal
 from ionocorr import limits
 from ionocorr.errors import InputError
 from ionocorr.formats.detect import Kind
-from ionocorr.formats.rinex_obs_header import CORRECTED_MARK
-from ionocorr.formats.rinex_writer import navigation_bytes, observation_bytes
+from ionocorr.formats.rinex.obs_header import CORRECTED_MARK
+from ionocorr.formats.rinex.writer import navigation_bytes, observation_bytes
 from ionocorr.geodesy.timescales import DAY_S, gps_seconds
-from ionocorr.observe.inputs import gather
+from ionocorr.inputs.gathering import gather
 from ionocorr.observe.network import read_days
 from ionocorr.progress import report_progress
 from tests.support.command import run

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from ionocorr.errors import InputError
-from ionocorr.formats.altimetry import read_altimetry
+from ionocorr.facts.description import describe
+from ionocorr.formats.products.altimetry import read_altimetry
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.timescales import format_time, gps_seconds
-from ionocorr.observe.inputs import gather
+from ionocorr.inputs.gathering import gather
 from ionocorr.observe.rays import Station
 from ionocorr.observe.spacecraft import Spacecraft, Surroundings, altimeter_soundings, read_soundings, running_median
-from ionocorr.report.description import describe
 from tests.support.documents import opened
 from tests.support.spacecraft import ground_track, write_altimetry, write_swarm
 

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 import ionocorr
-from ionocorr.broadcast.sets import Sets
 from ionocorr.geodesy.region import Region
 from ionocorr.observe.rays import Station
 from ionocorr.report.drawing import house_style
 from ionocorr.report.maps import Scene, map_figures
+from ionocorr.sets.collection import Sets
 from ionocorr.simulate.scenario import EUROPE, USER
 from ionocorr.simulate.ubx_stream import ubx_stream
 from tests.support.command import run

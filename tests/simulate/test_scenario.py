@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from ionocorr.formats.container import open_documents
-from ionocorr.formats.rinex_nav import read_navigation
-from ionocorr.formats.rinex_obs import read_observations
+from ionocorr.formats.rinex.nav import read_navigation
+from ionocorr.formats.rinex.obs import read_observations
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S

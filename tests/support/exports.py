@@ -7,17 +7,17 @@ import numpy as np
 from pyrtcm import RTCMReader, parse_4076_201
 
 import ionocorr
-from ionocorr.broadcast.fit import fit_rays
-from ionocorr.correct.validate import dstec_errors_tecu
+from ionocorr.fitting.fit import fit_rays
 from ionocorr.formats.container import open_documents
 from ionocorr.formats.detect import Kind
-from ionocorr.formats.ionex import read_ionex
-from ionocorr.formats.rinex_nav import read_navigation
-from ionocorr.formats.rinex_obs import read_observations
+from ionocorr.formats.products.ionex import read_ionex
+from ionocorr.formats.rinex.nav import read_navigation
+from ionocorr.formats.rinex.obs import read_observations
 from ionocorr.geodesy.frames import earth_fixed
 from ionocorr.geodesy.sightlines import local_axes
 from ionocorr.models.ionex_map import MapEstimate
 from ionocorr.observe.extract import join_rays
+from ionocorr.scoring.validate import dstec_errors_tecu
 from tests.support.rtklib import rms_m, rtklib_positions_m
 
 

@@ -3,17 +3,17 @@
 import numpy as np
 
 import ionocorr
-from ionocorr.broadcast.fourier_set import FourierSet
 from ionocorr.geodesy.frames import east_north_up
 from ionocorr.geodesy.signals import L1_M_PER_TECU
-from ionocorr.models.fourier_position import StationErrors, errors_of_delays
+from ionocorr.inputs.gathering import gather
+from ionocorr.models.fourier.position import StationErrors, errors_of_delays
 from ionocorr.models.ionex_map import MapEstimate
 from ionocorr.observe.extract import extract_rays
-from ionocorr.observe.inputs import gather
 from ionocorr.observe.levelling import levelled_tecu
-from ionocorr.observe.positioning import solve_positions
-from ionocorr.observe.pseudoranges import pseudoranges
 from ionocorr.observe.surveyed import surveyed_days
+from ionocorr.positioning.pseudoranges import pseudoranges
+from ionocorr.positioning.single_point import solve_positions
+from ionocorr.sets.fourier_set import FourierSet
 
 
 def fit_brussels(folder, preset="default"):

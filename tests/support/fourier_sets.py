@@ -3,10 +3,10 @@
 import numpy as np
 
 from firmware_host import wire
-from ionocorr.broadcast.fourier_set import FourierSet
-from ionocorr.broadcast.frames import Header
 from ionocorr.geodesy.timescales import DAY_S, WEEK_S
-from ionocorr.models.fourier import Harmonics
+from ionocorr.models.fourier.harmonics import Harmonics
+from ionocorr.sets.fourier_set import FourierSet
+from ionocorr.sets.frames import Header
 
 
 def fourier_frames(start_s, centre_deg, error_m=(1.0, -2.0, 4.0), receiver_model="none", vertical_m=3.0):

@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 
 from firmware_host import Corrector, wire
-from ionocorr.broadcast.frames import Header
-from ionocorr.broadcast.pack import Packer
-from ionocorr.broadcast.spline_set import Grid, Shell, SplineSet, Terms, whole_degrees
 from ionocorr.geodesy.region import Region
+from ionocorr.packing.pack import Packer
+from ionocorr.sets.frames import Header
+from ionocorr.sets.spline_set import Grid, Shell, SplineSet, Terms, whole_degrees
 from tests.support.made_up import EUROPE, START_S, Waves
 
 ZENITH = (50.0, 10.0, 0.0, 90.0)  # a place in EUROPE, and a direction

@@ -7,10 +7,10 @@ from pyrtcm import RTCM_DATA_FIELDS, RTCM_PAYLOADS_GET
 from pyrtcm.rtcmtables import PRNSIGMAP
 
 from firmware_host.transport import frame
-from ionocorr.broadcast.bit_writer import BitWriter
 from ionocorr.geodesy.kepler import ELEMENTS
 from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S, frequency_hz
 from ionocorr.geodesy.timescales import DAY_S, WEEK_S, leap_seconds
+from ionocorr.sets.bit_writer import BitWriter
 
 MSM_FAMILIES = {"G": 107, "R": 108, "E": 109, "C": 112}
 MILLISECOND_M = SPEED_OF_LIGHT_M_S / 1000

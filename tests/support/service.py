@@ -10,10 +10,10 @@ import time
 from contextlib import contextmanager, suppress
 from http.client import HTTPConnection
 
-from ionocorr.broadcast.service.config import read_config
-from ionocorr.broadcast.service.run import Service
-from ionocorr.broadcast.sets import Sets
-from ionocorr.formats.rinex_writer import observation_bytes
+from ionocorr.formats.rinex.writer import observation_bytes
+from ionocorr.service.config import read_config
+from ionocorr.service.run import Service
+from ionocorr.sets.collection import Sets
 
 IONOCORR = (sys.executable, "-m", "ionocorr")
 PATIENCE_S = 600  # only ever spent by a test that fails

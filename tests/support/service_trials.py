@@ -12,10 +12,10 @@ from contextlib import ExitStack, suppress
 import numpy as np
 
 from firmware_host import Corrector, wire
-from ionocorr.broadcast.frames import Header, read_frames
-from ionocorr.correct.field_ports import file_arrivals
-from ionocorr.correct.validate import dstec_errors_tecu
+from ionocorr.field.ports import file_arrivals
 from ionocorr.geodesy.timescales import format_time
+from ionocorr.scoring.validate import dstec_errors_tecu
+from ionocorr.sets.frames import Header, read_frames
 from tests.support.service import IONOCORR, Process, Sender, Served, archived, connect, stream_tables, write_config
 
 KEY, PASSWORD = "a key for the tests, and no secret", "open-sesame"

@@ -9,13 +9,13 @@ from pynmeagps import NMEAReader
 
 from firmware_host.bridge import Bridge
 from firmware_host.splitter import OTHER, Splitter
-from ionocorr.broadcast.frames import Header, read_frames
-from ionocorr.broadcast.klobuchar_set import klobuchar_frames
-from ionocorr.broadcast.pack import Packer
 from ionocorr.geodesy.frames import earth_fixed, east_north_up
 from ionocorr.geodesy.klobuchar import Klobuchar
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.timescales import calendar, gps_to_utc, parse_time
+from ionocorr.packing.pack import Packer
+from ionocorr.sets.frames import Header, read_frames
+from ionocorr.sets.klobuchar_terms_set import klobuchar_frames
 from tests.support.made_up import START_S, Waves
 
 KLOBUCHAR = Klobuchar((12 * 2**-30, 2 * 2**-27, -(2**-24), -(2**-23)), (44 * 2**11, 2 * 2**14, -3 * 2**16, -(2**16)))

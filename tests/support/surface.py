@@ -79,7 +79,7 @@ def command(name, click_command):
     for option in options:
         usage, _ = option.get_help_record(typer.Context(click_command))
         listed = re.search(r"[<\[]([\w-]+(\|[\w-]+)+)[>\]]", usage)  # typer keeps choices in no public attribute
-        choices = listed[1].split("|") if listed else []
+        choices = sorted(listed[1].split("|")) if listed else []
         for flag in (*option.opts, *option.secondary_opts):
             yield f"{name} {flag}", {"takes_value": not option.is_flag, "repeats": option.multiple, "choices": choices}
 

@@ -2,9 +2,9 @@
 
 from functools import cache
 
-from ionocorr.broadcast.pack import Packer
-from ionocorr.broadcast.sets import Sets
 from ionocorr.geodesy.region import Region
+from ionocorr.packing.pack import Packer
+from ionocorr.sets.collection import Sets
 
 AROUND_USER = Region(42, 53, -4, 14)
 

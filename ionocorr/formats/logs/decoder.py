@@ -17,7 +17,7 @@ from ionocorr.formats.logs.heard import Heard
 from ionocorr.formats.logs.measurements import Block, tabulate
 from ionocorr.formats.logs.nmea import sentence_time
 from ionocorr.formats.observations import Observations
-from ionocorr.formats.rinex_obs_header import ObservationHeader
+from ionocorr.formats.rinex.obs_header import ObservationHeader
 from ionocorr.geodesy.ephemerides import RECORD, Navigation
 from ionocorr.geodesy.timescales import day_start, format_time
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ionocorr.arrays import Floats, Ints
-from ionocorr.formats.biases import CodeBiases
+from ionocorr.formats.products.biases import CodeBiases
 from ionocorr.geodesy.timescales import DAY_S
 from ionocorr.models.estimate import Bias
 from ionocorr.models.filter.field import STEP_S

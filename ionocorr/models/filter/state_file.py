@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ionocorr.errors import InputError
-from ionocorr.formats.biases import CodeBiases
+from ionocorr.formats.products.biases import CodeBiases
 from ionocorr.models.background import Background
 from ionocorr.models.filter.bias_states import BiasStates
 from ionocorr.models.filter.field import Field

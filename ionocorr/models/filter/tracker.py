@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ionocorr.arrays import Floats
-from ionocorr.formats.biases import CodeBiases
+from ionocorr.formats.products.biases import CodeBiases
 from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, Sightlines, local_axes
 from ionocorr.models.background import Background
 from ionocorr.models.filter.bias_states import RECEIVER, SENSOR, UNKNOWN_SIGMA, BiasStates

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ionocorr.arrays import Floats
-from ionocorr.formats.ionex import IonexMaps
+from ionocorr.formats.products.ionex import IonexMaps
 from ionocorr.geodesy.harmonics import degrees, harmonics
 from ionocorr.geodesy.magnetic import solar_geomagnetic
 from ionocorr.geodesy.region import Region

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ionocorr.formats.biases import CodeBiases
+from ionocorr.formats.products.biases import CodeBiases
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM
 from ionocorr.models.windowed.samples import MASK_DEG

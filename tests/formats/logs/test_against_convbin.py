@@ -13,8 +13,8 @@ from ionocorr.formats.container import open_documents
 from ionocorr.formats.logs.decoder import read_log
 from ionocorr.formats.logs.rtcm3 import message_name
 from ionocorr.formats.observations import satellite_keys
-from ionocorr.formats.rinex_nav import read_navigation
-from ionocorr.formats.rinex_obs import read_observations
+from ionocorr.formats.rinex.nav import read_navigation
+from ionocorr.formats.rinex.obs import read_observations
 from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S
 from ionocorr.geodesy.timescales import WEEK_S, format_time, parse_time
 from tests.support.rinex_text import document

@@ -1,1 +1,0 @@
-"""Estimate to sets to frames; exports; the live service."""

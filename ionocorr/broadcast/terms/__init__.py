@@ -1,1 +1,0 @@
-"""Satellite range terms: their fit, their tracker and their sets."""

@@ -1,0 +1,1 @@
+"""The field test: the device's bridge between real ports."""

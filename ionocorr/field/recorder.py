@@ -1,0 +1,141 @@
+"""A field test's positions, kept before and after the bridge."""
+
+import logging
+from array import array
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from firmware_host import sentence
+from firmware_host.bridge import Bridge
+from firmware_host.epoch import CORRECTED
+from firmware_host.splitter import NMEA, RTCM3, UBX
+from firmware_host.wire import SIGNATURE
+from ionocorr.arrays import Bools, Floats
+from ionocorr.correct.positions import PositionOptions, position
+from ionocorr.errors import InputError
+from ionocorr.field.status import FieldStatus, SetInUse
+from ionocorr.field.summary import FieldSummary, Place, Track
+from ionocorr.geodesy.frames import earth_fixed, east_north_up
+from ionocorr.output import AnyPath
+from ionocorr.sets.collection import Sets
+
+Positions = dict[str, tuple[Floats, Floats]]  # by label: GPS seconds, and Earth-fixed metres
+
+# The fields of a sentence's latitude, altitude and geoid height.
+_COLUMNS = {b"GGA": (2, 9, 11), b"GNS": (2, 9, 10), b"RMC": (3, 0, 0), b"GLL": (1, 0, 0)}
+
+
+class Recorder(ExitStack):
+    """Passes pieces through a bridge and keeps what the summary needs; raw data wait in the folder `scratch`."""
+
+    def __init__(self, bridge: Bridge, scratch: Path) -> None:
+        super().__init__()
+        self._bridge, self._paths = bridge, (scratch / "before", scratch / "after")
+        self._spools = [self.enter_context(path.open("wb")) for path in self._paths]
+        self._fixes = array("d")  # in eights: time, whether corrected, the place before and the place after
+        self._raw_s, self._has_raw = array("d"), False  # the times of corrected pseudoranges
+        self._minutes: list[SetInUse] = []
+        bridge.watchers.append(self._note_set)
+
+    def take(self, protocol: str, piece: bytes) -> bytes:
+        counts = self._bridge.counts
+        corrected, judged = counts.get(CORRECTED, 0), sum(counts.values())
+        changed, now = self._bridge.take(protocol, piece), self._bridge.epoch.clock.now
+        is_corrected = counts.get(CORRECTED, 0) > corrected
+        if protocol == UBX or (protocol == RTCM3 and piece[3:5] != SIGNATURE):
+            self._spools[0].write(piece)
+            self._spools[1].write(changed)
+        if now is None or sum(counts.values()) == judged:
+            return changed
+        if protocol != NMEA:
+            self._has_raw = True
+            self._raw_s.extend([now] * is_corrected)
+        elif piece[3:6] in _COLUMNS:
+            with suppress(ValueError, IndexError):
+                self._fixes.extend([now, is_corrected, *_place(piece), *_place(changed)])
+        return changed
+
+    def summary(self, status: FieldStatus, truth: Place | None, nav: Sequence[AnyPath]) -> FieldSummary:
+        """Call it once the recorder is closed."""
+        facts, (positions, has_height) = list(status.facts), self._fix_positions()
+        if self._has_raw:
+            try:
+                positions |= self._raw_positions(nav)
+            except InputError as error:
+                facts.append(("Note", f"no positions from the pseudoranges: {error.cause}"))
+        tracks = {}
+        for label, (gps_seconds, position_m) in positions.items():
+            origin_m = earth_fixed(*truth) if truth else [*positions.values()][-1][1].mean(axis=0)
+            tracks[label] = Track(gps_seconds, east_north_up(origin_m, position_m))
+            if label.startswith("fix") and not has_height:
+                tracks[label].error_m[:, 2] = np.nan
+        sets = Sets.from_bytes(b"".join(self._bridge.corrector.held()))
+        return FieldSummary(tracks, truth, facts, self._minutes, status.counts, sets, truth or status.fix)
+
+    def _note_set(self) -> None:
+        now = self._bridge.epoch.clock.now or 0
+        is_new = not self._minutes or now // 60 != self._minutes[-1].gps_seconds // 60
+        if is_new and (in_use := SetInUse.of(self._bridge)):
+            self._minutes.append(in_use)
+
+    def _fix_positions(self) -> tuple[Positions, bool]:
+        """One fix a second, preferring those corrected and those with a height; and whether they have one."""
+        table = np.array(self._fixes).reshape(-1, 8)
+        table = _preferring(table, table[:, 1] > 0)
+        table = _preferring(table, np.isfinite(table[:, 4]))
+        if not len(table):
+            return {}, False
+        table = table[np.unique(table[:, 0], return_index=True)[1]]
+        positions = {"fix before": (table[:, 0], earth_fixed(*np.nan_to_num(table[:, 2:5]).T))}
+        if table[0, 1]:
+            positions["fix after"] = table[:, 0], earth_fixed(*np.nan_to_num(table[:, 5:]).T)
+        return positions, bool(np.isfinite(table[0, 4]))
+
+    def _raw_positions(self, nav: Sequence[AnyPath]) -> Positions:
+        def solved(path: Path, model: Literal["none", "klobuchar"]) -> tuple[Floats, Floats]:
+            with _quietly():
+                fixes = position(path, nav=nav, options=PositionOptions(ionosphere=model, ephemeris="newest"))
+            return np.round(fixes.gps_seconds, 1), fixes.position_m
+
+        positions = {"before": solved(self._paths[0], "none")}
+        with suppress(InputError):
+            positions["Klobuchar"] = solved(self._paths[0], "klobuchar")
+        if not self._raw_s:
+            return positions
+        positions["after"] = solved(self._paths[1], "none")
+        shared_s = np.intersect1d(positions["before"][0], positions["after"][0])
+        shared_s = shared_s[np.isin(np.floor(shared_s + 0.5), self._raw_s)]
+        kept = {label: np.isin(times_s, shared_s) for label, (times_s, _) in positions.items()}
+        return {
+            label: (positions[label][0][rows], positions[label][1][rows]) for label, rows in kept.items() if rows.any()
+        }
+
+
+def _preferring(table: Floats, rows: Bools) -> Floats:
+    return table[rows] if rows.any() else table
+
+
+def _place(frame: bytes) -> Place:
+    """With the height above the ellipsoid, or NaN."""
+    fields, (at, altitude_at, geoid_at) = sentence.fields(frame), _COLUMNS[frame[3:6]]
+    height_m = float("nan")
+    if altitude_at and fields[altitude_at]:
+        height_m = sentence.number(fields[altitude_at]) + sentence.number(fields[geoid_at] or "0")
+    lat_deg = sentence.degrees(fields[at], fields[at + 1], "NS")
+    return lat_deg, sentence.degrees(fields[at + 2], fields[at + 3], "EW"), height_m
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """The solver's notes would name scratch files."""
+    logger = logging.getLogger("ionocorr")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

@@ -1,0 +1,1 @@
+"""Finished positions, as GPX, CSV and NMEA."""

@@ -1,0 +1,1 @@
+"""A user's paths and the public archives to documents."""

@@ -1,0 +1,1 @@
+"""Serial ports, TCP and NTRIP, as streams of bytes."""

@@ -1,0 +1,1 @@
+"""An estimate to sets of a given size."""

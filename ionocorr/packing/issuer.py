@@ -1,0 +1,92 @@
+"""An estimate into each window's frames, with a region and flags that tell only of data that the window may use."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from ionocorr.geodesy.ephemerides import Navigation
+from ionocorr.geodesy.region import Region
+from ionocorr.geodesy.sightlines import Sightlines
+from ionocorr.geodesy.timescales import DAY_S
+from ionocorr.models.estimate import Estimate
+from ionocorr.models.filter.field import STEP_S
+from ionocorr.models.filter.timeline import Timeline
+from ionocorr.observe.rays import Rays, Station
+from ionocorr.packing.pack import MIN_BUDGET_BYTES, Packer
+from ionocorr.sets.klobuchar_terms_set import klobuchar_frames
+
+WINDOW_S = STEP_S  # window k runs from k x WINDOW_S, and is the filter's step k
+MARGIN_KM = 300.0
+_NO_DATA_AGE_S = 7 * DAY_S  # a set made from the background alone ranks below any other
+
+
+class Issuer:
+    """With a `lag`, a window may use data that many windows older; with 0, all that has been noted."""
+
+    def __init__(self, budget_bytes: int, region: Region | None = None, lag: int = 0, key: bytes | None = None) -> None:
+        self._budget_bytes, self._region, self._lag, self._key = budget_bytes, region, lag, key
+        self._end_s = math.inf  # where the data end, if that is known to be inside their last window
+        self._since: dict[Station, float] = {}  # the first window with each station's data
+        self._busy: list[int] = []  # the windows with data, rising
+        self._packer: tuple[Region, Packer] | None = None
+        self._klobuchar_until_s = -math.inf
+
+    def note_earlier(self, joined: Mapping[Station, int], windows: Iterable[int]) -> None:
+        """What an earlier run had seen: each station's first window, and the last windows with data."""
+        outset = min(joined.values(), default=0)
+        self._since |= {station: -math.inf if window == outset else window for station, window in joined.items()}
+        self._busy = sorted({*self._busy, *windows})
+
+    def note_only(self, stations: Iterable[Station], end_s: float) -> None:
+        """Forget all else: these stations have given data, and the last epoch is at `end_s`."""
+        self._since, self._busy, self._end_s = dict.fromkeys(stations, -math.inf), [int(end_s // WINDOW_S)], end_s
+
+    def note(self, rays: Rays) -> None:
+        """Stations that are there from the very first epoch are known before any data: they give the first region."""
+        firsts_s = np.full(len(rays.stations), np.inf)
+        np.minimum.at(firsts_s, rays.station, rays.gps_seconds)
+        outset_s = math.nan if self._since else firsts_s.min()
+        for station, first_s in zip(rays.stations, firsts_s.tolist(), strict=True):
+            if first_s < math.inf:
+                self._since.setdefault(station, -math.inf if first_s == outset_s else first_s // WINDOW_S)
+        self._busy = sorted({*self._busy, *np.unique(rays.gps_seconds // WINDOW_S).astype(int).tolist()})
+
+    def region(self, window: float = math.inf) -> Region:
+        if self._region:
+            return self._region
+        known = [one for one, since in self._since.items() if not self._lag or since <= window - self._lag]
+        return Region.around([one.lat_deg for one in known], [one.lon_deg for one in known], MARGIN_KM)
+
+    def frames(self, estimate: Estimate, window: int, navigation: Navigation | None = None) -> bytes:
+        """Empty if the estimate has no answer. Each day's first window also carries the Klobuchar terms."""
+        region, start_s = self.region(window), window * WINDOW_S
+        if not _answers(estimate, region, window):
+            return b""
+        if not self._packer or self._packer[0] != region:
+            self._packer = region, Packer(region, self._budget_bytes, self._key)
+        count = bisect_right(self._busy, window - self._lag)
+        if count:
+            latest = self._busy[count - 1]
+            age_s = max(start_s - min((latest + 1) * WINDOW_S, self._end_s), 0)
+            forecast = latest < window - self._lag and (self._lag > 0 or count == len(self._busy))
+        else:
+            age_s, forecast = _NO_DATA_AGE_S, True
+        extra = self._klobuchar(start_s, navigation)
+        return extra + self._packer[1].pack(estimate, start_s, WINDOW_S, age_s, forecast, spare_bytes=len(extra))
+
+    def _klobuchar(self, start_s: float, navigation: Navigation | None) -> bytes:
+        """Left out where the budget cannot hold both sets."""
+        if start_s < self._klobuchar_until_s or not (terms := navigation and navigation.klobuchar_at(start_s)):
+            return b""
+        self._klobuchar_until_s = (start_s // DAY_S + 1) * DAY_S
+        frames = klobuchar_frames(terms, start_s, self._klobuchar_until_s - start_s)
+        return frames if self._budget_bytes - len(frames) >= MIN_BUDGET_BYTES else b""
+
+
+def _answers(estimate: Estimate, region: Region, window: int) -> bool:
+    if isinstance(estimate, Timeline):  # it can tell with no rays
+        return estimate.at(window) is not None
+    ends_s = [window * WINDOW_S, (window + 1) * WINDOW_S - 1]
+    return bool(np.isfinite(estimate.slant_tec(Sightlines.of(ends_s, *region.middle_deg))).all())

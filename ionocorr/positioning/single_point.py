@@ -1,0 +1,156 @@
+"""Single-point positions, for all epochs at once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ionocorr.arrays import Bools, Floats, Ints, Strings
+from ionocorr.formats.observations import Observations
+from ionocorr.formats.tracks.fixes import Fixes
+from ionocorr.geodesy.frames import SEMI_MAJOR_AXIS_M, geodetic, turn_with_earth
+from ionocorr.geodesy.orbits import Orbits
+from ionocorr.geodesy.sightlines import Sightlines, local_axes
+from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S
+from ionocorr.geodesy.troposphere import tropospheric_delay_m
+from ionocorr.positioning.adjustment import Adjustment, adjust, adjust_without_faults
+from ionocorr.positioning.pseudoranges import BANDS, Pseudoranges, RangeTerms, pseudoranges
+from ionocorr.positioning.smoothing import code_noise_m
+
+Delays = Callable[[Sightlines], tuple[Floats, Floats]]  # the slant delay on L1 and its sigma; NaN where unknown
+Terms = Callable[[Sightlines, Strings, Ints], RangeTerms]  # of the lines, their satellites and the issues of data
+
+MASK_DEG = 10.0
+_CODE_SIGMA_M = 0.2  # noise and multipath at the zenith
+_UNMODELLED_SIGMA_M = 1.5  # of the vertical delay on L1, when nothing corrects it
+_ROUGH_SIGMA_M = 30.0  # of a range with the whole atmosphere left in
+_SMOOTHING_MASK_DEG = 5.0  # a rising satellite is smoothed before it is used
+_LASTING_NOISE = 0.5  # the share of `code_sigma_m` that no smoothing removes
+_MAX_PDOP = 30.0
+_TRACK_STEP_S = 120.0
+
+
+@dataclass(frozen=True)
+class Sky:
+    """Pseudoranges as seen from assumed positions."""
+
+    receiver_m: Floats  # (epochs, 3)
+    lines: Sightlines
+    design: Floats  # how each range changes with the position and with each system's receiver clock
+    misclosure_m: Floats  # what distance and troposphere leave of each range
+
+
+def look(ranges: Pseudoranges, receiver_m: Floats) -> Sky:
+    """The sky from one position, or from one for each epoch."""
+    receiver_m = np.broadcast_to(receiver_m, (len(ranges.epochs_s), 3))
+    design, misclosure_m = _linearise(ranges, receiver_m)
+    lat_deg, lon_deg, height_m = geodetic(receiver_m)
+    east, north, up = np.einsum("nij,nj->in", local_axes(lat_deg, lon_deg)[ranges.epoch], -design[:, :3])
+    azimuth_deg, elevation_deg = np.degrees([np.arctan2(east, north), np.arctan2(up, np.hypot(east, north))])
+    lines = Sightlines(ranges.gps_seconds, lat_deg[ranges.epoch], lon_deg[ranges.epoch], azimuth_deg, elevation_deg)
+    troposphere_m = tropospheric_delay_m(lines.lat_deg, height_m[ranges.epoch], elevation_deg)
+    return Sky(receiver_m, lines, design, misclosure_m - troposphere_m)
+
+
+def rough_positions_m(ranges: Pseudoranges) -> Floats:
+    """A position for each epoch, from no first guess, good to some tens of metres; NaN where there is none."""
+    count = len(ranges.epochs_s)
+    overhead_m = np.stack([np.bincount(ranges.epoch, axis, count) for axis in ranges.satellite_m.T], axis=1)
+    receiver_m = SEMI_MAJOR_AXIS_M * overhead_m / np.maximum(np.linalg.norm(overhead_m, axis=1, keepdims=True), 1)
+    sigma_m = np.full(len(ranges), _ROUGH_SIGMA_M)
+    for _ in range(3):
+        receiver_m += adjust(ranges.epoch, count, *_linearise(ranges, receiver_m), sigma_m).step_m[:, :3]
+    for _ in range(2):  # a fault of a millisecond moves the first position far enough to need a second round
+        solution = adjust_without_faults(ranges.epoch, count, *_linearise(ranges, receiver_m), sigma_m)
+        receiver_m += solution.step_m[:, :3]
+    return np.where(np.linalg.norm(solution.step_m[:, :3], axis=1, keepdims=True) < 1000, receiver_m, np.nan)
+
+
+def rough_track_m(observations: Observations, orbits: Orbits) -> Floats | None:
+    """Where the receiver was at every epoch, between solutions some minutes apart; None if there are none."""
+    slot = np.unique(observations.epochs_s // _TRACK_STEP_S, return_index=True)[1]
+    sampled = np.zeros(len(observations.epochs_s), bool)
+    sampled[slot] = sampled[-1] = True
+    sample = observations.select(sampled[observations.epoch])
+    for band in BANDS:
+        position_m = rough_positions_m(pseudoranges(sample, orbits, band))
+        solved = np.flatnonzero(np.abs(geodetic(position_m)[2]) < 100_000)
+        if len(solved):
+            solved = solved[np.argsort(sample.epochs_s[solved])]
+            axes = [np.interp(observations.epochs_s, sample.epochs_s[solved], axis) for axis in position_m[solved].T]
+            return np.column_stack(axes)
+    return None
+
+
+def code_sigma_m(elevation_deg: Floats) -> Floats:
+    """Noise and multipath of a pseudorange, with the error of the standard troposphere."""
+    return _CODE_SIGMA_M / np.sin(np.radians(np.maximum(elevation_deg, 3.0)))
+
+
+def solve_positions(
+    ranges: Pseudoranges,
+    delays: Delays | None = None,
+    mask_deg: float = MASK_DEG,
+    *,
+    terms: Terms | None = None,
+    smooth_s: float = 0.0,
+) -> Fixes:
+    """Positions with `delays` and `terms` taken out of the ranges, which the phase smooths over `smooth_s`.
+
+    No epoch mixes corrected and uncorrected satellites: those with no delay are left out, and an epoch in which too
+    few have one is solved with no correction and marked so.
+    """
+    sky = look(ranges, rough_positions_m(ranges))
+    visible = sky.lines.elevation_deg >= mask_deg
+    delay_m, delay_sigma_m = np.full((2, len(ranges)), np.nan)
+    if delays:
+        asked = sky.lines.elevation_deg >= (min(mask_deg, _SMOOTHING_MASK_DEG) if smooth_s else mask_deg)
+        delay_m[asked], delay_sigma_m[asked] = np.multiply(delays(sky.lines[asked]), ranges.delay_ratio)
+    misclosure_m, noise_m = sky.misclosure_m, code_sigma_m(sky.lines.elevation_deg)
+    if smooth_s:
+        excess_m, share = code_noise_m(ranges, delay_m if delays else np.zeros(len(ranges)), smooth_s)
+        misclosure_m, noise_m = misclosure_m - excess_m, noise_m * np.maximum(share, _LASTING_NOISE)
+    satellite_sigma_m = ranges.satellite_sigma_m
+    if terms:
+        found = terms(sky.lines, ranges.satellite, ranges.iode)
+        misclosure_m, visible = misclosure_m - np.nan_to_num(found.term_m), visible & ~found.faulty
+        satellite_sigma_m = np.where(np.isnan(found.term_m), satellite_sigma_m, found.sigma_m)
+    delay_m[~visible] = np.nan
+    count = len(ranges.epochs_s)
+    corrected = adjust(ranges.epoch, count, sky.design, delay_m, np.ones(len(ranges))).redundancy >= 0
+    bare = visible & ~corrected[ranges.epoch]
+    delay_m[bare] = 0.0
+    delay_sigma_m[bare] = _UNMODELLED_SIGMA_M * ranges.delay_ratio * sky.lines[bare].pierce(450.0)[1]
+    sigma_m = np.sqrt(noise_m**2 + satellite_sigma_m**2 + delay_sigma_m**2)
+    solution = adjust_without_faults(ranges.epoch, count, sky.design, misclosure_m - delay_m, sigma_m)
+    return _fixes(ranges, sky, solution, corrected)
+
+
+def _linearise(ranges: Pseudoranges, receiver_m: Floats) -> tuple[Floats, Floats]:
+    """The design matrix, and each range less the distance. The Earth turns while the signal travels."""
+    site_m = receiver_m[ranges.epoch]
+    travel_s = np.linalg.norm(ranges.satellite_m - site_m, axis=1) / SPEED_OF_LIGHT_M_S
+    offset_m = site_m - turn_with_earth(ranges.satellite_m, travel_s)
+    distance_m = np.linalg.norm(offset_m, axis=1)
+    is_gps = ranges.satellite.astype("U1") == "G"
+    return np.column_stack([offset_m / distance_m[:, None], is_gps, ~is_gps]), ranges.range_m - distance_m
+
+
+def _fixes(ranges: Pseudoranges, sky: Sky, solution: Adjustment, corrected: Bools) -> Fixes:
+    count = len(ranges.epochs_s)
+    position_m = sky.receiver_m + solution.step_m[:, :3]
+    axes = local_axes(*geodetic(position_m)[:2])
+    geometry = adjust(ranges.epoch, count, sky.design, np.zeros(len(ranges)), np.where(solution.used, 1.0, np.nan))
+    variance_m2, dilution2 = (
+        np.einsum("eij,ejk,eik->ei", axes, each.covariance_m2[:, :3, :3], axes) for each in (solution, geometry)
+    )
+    good = dilution2.sum(axis=1) <= _MAX_PDOP**2
+    clock_m = np.where(solution.step_m[:, 3] != 0, solution.step_m[:, 3], solution.step_m[:, 4])
+    return Fixes(
+        gps_seconds=(ranges.epochs_s - clock_m / SPEED_OF_LIGHT_M_S)[good],
+        position_m=position_m[good],
+        sigma_m=np.sqrt(variance_m2[good]),
+        satellites=np.bincount(ranges.epoch[solution.used], minlength=count)[good],
+        hdop=np.sqrt(dilution2[good, :2].sum(axis=1)),
+        corrected=corrected[good],
+    )

@@ -1,0 +1,1 @@
+"""Errors at known places."""

@@ -1,0 +1,71 @@
+"""How far single-point positions fall from a station's known one, under each model."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ionocorr.arrays import Floats
+from ionocorr.correct.terms import terms_of
+from ionocorr.formats.observations import Observations
+from ionocorr.formats.tracks.fixes import Fixes
+from ionocorr.geodesy.frames import east_north_up
+from ionocorr.geodesy.orbits import Orbits
+from ionocorr.inputs.gathering import Inputs
+from ionocorr.models.delays import delays_of
+from ionocorr.models.estimate import Estimate
+from ionocorr.observe.surveyed import surveyed_days
+from ionocorr.positioning.pseudoranges import band_signals, pseudoranges
+from ionocorr.positioning.single_point import solve_positions
+from ionocorr.positioning.smoothing import MEMORY_S
+from ionocorr.scoring.scores import OURS, SMOOTHED, WITH_TERMS, PositionErrors
+from ionocorr.sets.collection import Sets
+
+
+def position_errors(
+    inputs: Inputs,
+    station: str,
+    sets: Sets,
+    rivals: Mapping[str, Estimate],
+    span_s: tuple[float, float],
+    smooth: bool = True,
+) -> dict[str, PositionErrors]:
+    """By model, over `span_s`; empty for a station with no precise coordinates.
+
+    A position counts for a model only if that model corrected it.
+    """
+    times_s: dict[str, list[Floats]] = defaultdict(list)
+    errors_m: dict[str, list[Floats]] = defaultdict(list)
+    epochs = 0
+    for day in surveyed_days(inputs, station, band_signals(1)):
+        seconds = day.observations.gps_seconds
+        observations = day.observations.select((seconds >= span_s[0]) & (seconds < span_s[1]))
+        epochs += len(observations.epochs_s)
+        for model, fixes in _fixes(observations, inputs, sets, rivals, smooth):
+            counted = fixes.corrected | (model == "none")
+            times_s[model].append(fixes.gps_seconds[counted])
+            errors_m[model].append(east_north_up(day.antenna_m, fixes.position_m[counted]))
+    return {
+        model: PositionErrors(np.concatenate(times_s[model]), np.concatenate(errors_m[model]), epochs)
+        for model in times_s
+    }
+
+
+def _fixes(
+    observations: Observations, inputs: Inputs, sets: Sets, rivals: Mapping[str, Estimate], smooth: bool
+) -> Iterator[tuple[str, Fixes]]:
+    """With what a receiver has, the broadcast alone; precise orbits and bias files stand in only for want of it."""
+    if inputs.navigation:
+        ranges = pseudoranges(observations, Orbits(inputs.navigation))
+    else:
+        ranges = pseudoranges(observations, inputs.orbits, biases=inputs.biases)
+    if len(ranges):
+        yield "none", solve_positions(ranges)
+        for name, rival in rivals.items():
+            yield name, solve_positions(ranges, delays_of(rival))
+        yield OURS, solve_positions(ranges, sets.delay)
+        if terms := terms_of(sets):
+            yield OURS + WITH_TERMS, solve_positions(ranges, sets.delay, terms=terms)
+        if smooth and np.isfinite(ranges.code_minus_phase_m).any():
+            name = OURS + WITH_TERMS * bool(terms) + SMOOTHED
+            yield name, solve_positions(ranges, sets.delay, terms=terms, smooth_s=MEMORY_S)

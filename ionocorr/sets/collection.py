@@ -1,0 +1,179 @@
+"""Any number of sets, answering for arrays of rays as a `Corrector` does for one."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from itertools import groupby
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from firmware_host import wire
+from firmware_host.wire import FramedSet
+from ionocorr.arrays import Floats
+from ionocorr.errors import InputError
+from ionocorr.formats.container import open_documents
+from ionocorr.geodesy.klobuchar import Klobuchar
+from ionocorr.geodesy.region import Region
+from ionocorr.geodesy.sightlines import Sightlines
+from ionocorr.geodesy.signals import L1_M_PER_TECU
+from ionocorr.geodesy.timescales import format_time
+from ionocorr.output import AnyPath, write_output
+from ionocorr.sets.fourier_set import FourierSet
+from ionocorr.sets.frames import Header, read_frames
+from ionocorr.sets.spline_set import SplineSet
+
+log = logging.getLogger(__name__)
+
+
+class DelaySet(Protocol):
+    """A decoded set of a kind that gives delays."""
+
+    @property
+    def region(self) -> Region:
+        """A box that holds every place where the set applies."""
+
+    def describe(self) -> str:
+        """Where it applies, as a phrase for messages."""
+
+    def delay(self, elapsed_s: Floats, lines: Sightlines) -> tuple[Floats, Floats]:
+        """Delay and sigma in metres for lines inside `region` and the validity; NaN where it has no answer."""
+
+
+# The array decoder of each kind in `wire.DELAY_KINDS`.
+_DELAY_DECODERS: dict[int, Callable[[FramedSet], DelaySet]] = {
+    wire.SPLINE: SplineSet.decode,
+    wire.FOURIER: FourierSet.decode,
+}
+KIND_NAMES = {
+    wire.SPLINE: "spline",
+    wire.FOURIER: "Fourier",
+    wire.SATELLITE_TERMS: "satellite-term",
+    wire.KLOBUCHAR: "Klobuchar",
+}
+_RAYS_AT_ONCE = 16_384  # keeps the working arrays in the processor's cache
+_SPANS_SHOWN = 3
+
+
+class Sets:
+    """The content of a `.ioc` file. Iterating gives each `FramedSet` once, in the order given. It is an `Estimate`."""
+
+    def __init__(self, framed: Iterable[FramedSet] = ()) -> None:
+        self._framed = list({one.frames: one for one in framed}.values())
+        self._decoded: dict[bytes, DelaySet | None] = {}
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Sets":
+        """The sets among any bytes; a damaged or foreign frame is passed over."""
+        return cls(read_frames(data)[0])
+
+    def to_bytes(self) -> bytes:
+        return b"".join(one.frames for one in self)
+
+    def save(self, path: AnyPath) -> None:
+        write_output(path, self.to_bytes())
+
+    def __iter__(self) -> Iterator[FramedSet]:
+        return iter(self._framed)
+
+    def __len__(self) -> int:
+        return len(self._framed)
+
+    def of_kind(self, *kinds: int) -> list[FramedSet]:
+        """Best first, in the order in which a `Corrector` tries them."""
+        return sorted((one for one in self if one.kind in kinds), key=FramedSet.rank)
+
+    def between(self, start_s: float, end_s: float) -> "Sets":
+        """Those that apply at some moment from `start_s` until just before `end_s`."""
+        return Sets(one for one in self if start_s / 60 - one.validity_min < one.start_min < end_s / 60)
+
+    def delay(self, lines: Sightlines) -> tuple[Floats, Floats]:
+        """The slant delay on L1 and its sigma, in metres; NaN where no set applies."""
+        delay_m, sigma_m = np.full((2, len(lines)), np.nan)
+        with np.errstate(invalid="ignore"):
+            usable = np.flatnonzero((np.abs(lines.elevation_deg - 45) <= 45) & (np.abs(lines.azimuth_deg) <= 720))
+            usable = usable[np.argsort(lines.gps_seconds[usable])]
+            times = lines.gps_seconds[usable]
+            for framed in self.of_kind(*_DELAY_DECODERS):
+                start_s = 60 * framed.start_min
+                first, last = np.searchsorted(times, (start_s, start_s + 60 * framed.validity_min))
+                if first == last or not (decoded := self.decoded(framed)):
+                    continue
+                rows = usable[first:last]
+                rows = rows[np.isnan(delay_m[rows]) & decoded.region.contains(lines.lat_deg[rows], lines.lon_deg[rows])]
+                for at in range(0, len(rows), _RAYS_AT_ONCE):
+                    some = rows[at : at + _RAYS_AT_ONCE]
+                    delay_m[some], sigma_m[some] = decoded.delay(lines.gps_seconds[some] - start_s, lines[some])
+        return delay_m, sigma_m
+
+    def slant_tec(self, lines: Sightlines) -> Floats:
+        return self.delay(lines)[0] / L1_M_PER_TECU
+
+    def slant_sigma(self, lines: Sightlines) -> Floats:
+        return self.delay(lines)[1] / L1_M_PER_TECU
+
+    def klobuchar(self, gps_seconds: float) -> Klobuchar | None:
+        """The GPS broadcast terms for a time, if the sets carry them."""
+        for framed in self.of_kind(wire.KLOBUCHAR):
+            if 0 <= gps_seconds // 60 - framed.start_min < framed.validity_min and len(framed.body()) >= 8:
+                alpha, beta = framed.decode()
+                return Klobuchar(tuple(alpha), tuple(beta))
+        return None
+
+    def gives_delays(self) -> bool:
+        """Whether any set does. A Fourier set may hold position errors alone."""
+        return any(not isinstance(one, FourierSet) or one.vertical for one in self._delay_sets())
+
+    def regions(self) -> list[Region]:
+        """Each region in which some set gives delays."""
+        return list(dict.fromkeys(one.region for one in self._delay_sets()))
+
+    def spans(self, *kinds: int) -> list[tuple[float, float]]:
+        """The unbroken stretches of GPS time that sets of these kinds cover; by default, those that give delays."""
+        spans: list[tuple[float, float]] = []
+        for header in sorted(map(Header.of, self.of_kind(*(kinds or _DELAY_DECODERS))), key=lambda one: one.start_s):
+            if spans and header.start_s <= spans[-1][1]:
+                spans[-1] = spans[-1][0], max(spans[-1][1], header.end_s)
+            else:
+                spans.append((header.start_s, header.end_s))
+        return spans
+
+    def coverage(self) -> str:
+        """What the sets cover, as a phrase for messages."""
+        phrases = []
+        for kind, group in groupby(sorted(one.kind for one in self)):
+            count, spans = len(list(group)), self.spans(kind)
+            times = " and ".join(f"{format_time(start)} to {format_time(end)}" for start, end in spans[:_SPANS_SHOWN])
+            more = f" and {len(spans) - _SPANS_SHOWN} later spans" if len(spans) > _SPANS_SHOWN else ""
+            phrases.append(f"{count} {KIND_NAMES[kind]} set{'s' * (count > 1)} for {times}{more}")
+        phrases += dict.fromkeys(one.describe() for one in self._delay_sets())
+        return "; ".join(phrases) or "no sets"
+
+    def decoded(self, framed: FramedSet) -> DelaySet | None:
+        """The array form of a set that gives delays; None, with one warning, if it cannot be decoded."""
+        if framed.frames not in self._decoded:
+            try:
+                self._decoded[framed.frames] = _DELAY_DECODERS[framed.kind](framed)
+            except (ValueError, IndexError) as error:
+                log.warning("the set for %s cannot be decoded (%s)", format_time(60 * framed.start_min), error)
+                self._decoded[framed.frames] = None
+        return self._decoded[framed.frames]
+
+    def _delay_sets(self) -> Iterator[DelaySet]:
+        return filter(None, (self.decoded(framed) for framed in self if framed.kind in _DELAY_DECODERS))
+
+
+def load_sets(path: AnyPath) -> Sets:
+    """The sets in a file, which may be compressed, or a capture of a link with other traffic on it."""
+    found: list[FramedSet] = []
+    for document in open_documents(Path(path)):
+        framed, reader = read_frames(document.data)
+        found += framed
+        if reader.unknown:
+            log.warning("%s: skipped %d frames of a newer kind or version", document.name, reader.unknown)
+        stray_bytes = len(document.data) - sum(len(one.frames) for one in framed)
+        if framed and stray_bytes:
+            log.warning("%s: skipped %d bytes that are no part of a whole, undamaged set", document.name, stray_bytes)
+    if not found:
+        raise InputError("holds no correction sets; `ionocorr fit` makes them", path)
+    return Sets(found)
