@@ -1,6 +1,6 @@
 """The envelope that every kind of set travels in, and the way from link bytes to whole sets.
 
-docs/wire-format.md gives the layout.
+docs/reference/wire-format.md gives the layout.
 """
 
 import gc

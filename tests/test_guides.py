@@ -11,7 +11,7 @@ import pytest
 import ionocorr
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -26,14 +26,14 @@ def run_in(folder, *command):
 
 
 def test_the_operators_guide_and_the_python_example(tmp_path):
-    printed = run_in(tmp_path, "bash", "-ec", "".join(blocks("guide-operator.md", "sh")))
+    printed = run_in(tmp_path, "bash", "-ec", "".join(blocks("guides/guide-operator.md", "sh")))
     assert "IONOSPHERIC CORR" in printed
     assert all((tmp_path / name).stat().st_size for name in ("day.inx", "day.html", "filter.state", "day.rtcm3"))
-    assert "8 spline sets" in run_in(tmp_path, sys.executable, "-c", *blocks("commands.md", "python"))
+    assert "8 spline sets" in run_in(tmp_path, sys.executable, "-c", *blocks("reference/commands.md", "python"))
 
 
 def test_the_handheld_users_guide(tmp_path, program):
-    run_in(tmp_path, program("bash"), "-ec", "".join(blocks("guide-handheld.md", "sh")))
+    run_in(tmp_path, program("bash"), "-ec", "".join(blocks("guides/guide-handheld.md", "sh")))
     for suffix in ("nmea", "gpx"):
         assert (tmp_path / f"corrected.{suffix}").read_bytes() != (tmp_path / f"walk.{suffix}").read_bytes()
     assert ionocorr.describe(tmp_path / "corrected.rnx")["corrected"]

@@ -1,4 +1,4 @@
-"""The service's settings, and their file. docs/serve.md describes each."""
+"""The service's settings, and their file. docs/reference/serve.md describes each."""
 
 import re
 from dataclasses import dataclass, field

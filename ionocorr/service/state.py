@@ -1,6 +1,6 @@
 """The service's state as one file: the filter, and the observations and ephemerides that it has yet to take.
 
-It is a zip archive of NumPy arrays, with no pickles. docs/serve.md gives the layout.
+It is a zip archive of NumPy arrays, with no pickles. docs/reference/serve.md gives the layout.
 """
 
 import io

@@ -1,4 +1,4 @@
-"""The service's status, ready for JSON. docs/serve.md describes each field."""
+"""The service's status, ready for JSON. docs/reference/serve.md describes each field."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The tables of docs/accuracy.md. Arguments name the parts to run; with none, all are."""
+"""The tables of docs/background/accuracy.md. Arguments name the parts to run; with none, all are."""
 
 import sys
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The figures of docs/positions.md: positions at four stations, each left out of the fit, by RTKLIB and by us."""
+"""The figures of docs/reference/positions.md: four stations, each left out of the fit, solved by RTKLIB and by us."""
 
 import tempfile
 from collections import defaultdict

@@ -17,7 +17,7 @@ from tests.support.decoder import CORE, compile_modules, run_script
 from tests.support.made_up import EUROPE, START_S, Waves
 from tests.support.packed import ZENITH, each_frame, fed, level, level_at
 
-VECTORS = Path(__file__).parents[2] / "docs" / "wire-vectors.json"
+VECTORS = Path(__file__).parents[2] / "docs/reference/wire-vectors.json"
 KEY = b"0123456789abcdef0123456789abcdef"
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from tests.support.board import PACKAGE, micropython_command, packaged_modules, repl_port
 from tests.support.ptys import PATIENCE_S, Cable, wait_until
 
-GUIDE = (PACKAGE.parent / "docs/guide-firmware.md").read_text()
+GUIDE = (PACKAGE.parent / "docs/guides/guide-firmware.md").read_text()
 
 
 def blocks(language):

@@ -15,7 +15,7 @@ from ionocorr.service.config import Port, Radio, Replay, SetOptions, read_config
 from tests.support.command import run
 from tests.support.service import running, write_config
 
-MANUAL = (Path(__file__).parents[2] / "docs/serve.md").read_text()
+MANUAL = (Path(__file__).parents[2] / "docs/reference/serve.md").read_text()
 EXAMPLE = re.search(r"```toml\n(.*?)```", MANUAL, re.DOTALL)[1]
 WATCH = 'watch = "incoming"\n'
 

@@ -110,7 +110,7 @@ for time_s in {[now_s, now_s + 900, now_s + 1800, START_S + WEEK_S]}:
 
 
 def test_the_test_vector_in_the_docs():
-    text = (Path(__file__).parents[2] / "docs/fourier.md").read_text().partition("### Test vector")[2]
+    text = (Path(__file__).parents[2] / "docs/background/fourier.md").read_text().partition("### Test vector")[2]
     corrector = fed(bytes.fromhex(text.split("```")[1]))
     rows = [re.split(r" *\| *", line.strip("| ")) for line in text.splitlines() if line.startswith("| 20")]
     assert len(rows) == 3

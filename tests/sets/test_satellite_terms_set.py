@@ -32,7 +32,7 @@ def fed(*frames):
 
 
 def test_the_documented_vector_is_what_is_sent():
-    assert FRAMES.hex() in (ROOT / "docs" / "wire-format.md").read_text()
+    assert FRAMES.hex() in (ROOT / "docs/reference/wire-format.md").read_text()
 
 
 @pytest.mark.parametrize(

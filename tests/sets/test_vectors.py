@@ -15,7 +15,7 @@ from tests.support import from_the_manual
 from tests.support.made_up import START_S
 from tests.support.packed import fed
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[2] / "docs/reference"
 VECTORS = json.loads((DOCS / "wire-vectors.json").read_text())
 each_vector = pytest.mark.parametrize("vector", VECTORS, ids=lambda vector: vector["name"])
 

@@ -1,4 +1,4 @@
-"""A second decoder of spline sets, which follows docs/wire-format.md and imports nothing of the product."""
+"""A second decoder of spline sets, which follows docs/reference/wire-format.md and imports nothing of the product."""
 
 from itertools import product
 from math import cos, exp, floor, pi, radians, sin, sqrt

@@ -1,4 +1,4 @@
-"""What the filter believes before it sees data. docs/methods.md says how the default was chosen."""
+"""What the filter believes before it sees data. docs/background/methods.md says how the default was chosen."""
 
 from dataclasses import dataclass, replace
 

@@ -1,6 +1,6 @@
 """The filter's state as a file, so that a later run goes on exactly where this one stopped.
 
-The layout is in docs/methods.md. The file holds its own prior and modes, so it does not depend on this release's.
+docs/background/methods.md gives the layout. It holds its own prior and modes, so it does not depend on this release's.
 """
 
 import json

@@ -13,11 +13,12 @@ from ionocorr.formats.products.sinex import read_sinex
 from ionocorr.formats.products.sp3 import read_sp3
 from ionocorr.formats.products.station_csv import read_station_csv
 from ionocorr.formats.rinex.nav import read_navigation
-from tests.formats import test_biases, test_coordinates, test_ionex, test_rinex_nav, test_sp3
+from tests.formats.products import test_biases, test_coordinates, test_ionex, test_sp3
+from tests.formats.rinex import test_nav
 from tests.support.documents import document
 
 SAMPLES = {
-    read_navigation: test_rinex_nav.PLAIN,
+    read_navigation: test_nav.PLAIN,
     read_sp3: test_sp3.SAMPLE,
     read_ionex: test_ionex.SAMPLE,
     read_code_dcb: test_biases.DCB,
