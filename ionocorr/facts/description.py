@@ -28,7 +28,7 @@ from ionocorr.formats.rinex.nav import read_navigation
 from ionocorr.formats.rinex.obs import read_observations
 from ionocorr.geodesy.frames import geodetic
 from ionocorr.geodesy.signals import SYSTEM_NAMES
-from ionocorr.geodesy.timescales import format_time
+from ionocorr.geodesy.timescales import WINDOW_S, format_time
 from ionocorr.output import AnyPath
 
 log = logging.getLogger(__name__)
@@ -172,12 +172,11 @@ def _solar_flux(document: Document) -> Facts:
 
 
 def _filter_state(document: Document) -> Facts:
-    from ionocorr.models.filter.field import STEP_S  # these need scipy, which is slow to import
     from ionocorr.models.filter.state_file import read_content
 
     content = read_content(document.data, document.name)
     facts = {"stations": len(content["stations"]), "biases": len(content["biases"])}
-    return {**span([(content["step"] + 1) * STEP_S]), **facts, "background": content["background"]}
+    return {**span([(content["step"] + 1) * WINDOW_S]), **facts, "background": content["background"]}
 
 
 _DESCRIBERS: dict[Kind | None, Callable[[Document], Facts]] = {

@@ -15,14 +15,14 @@ from ionocorr.fitting.result import DayFit, Fit
 from ionocorr.fitting.terms.fit import TermFit
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, local_axes
-from ionocorr.geodesy.timescales import DAY_S, format_time
+from ionocorr.geodesy.timescales import DAY_S, WINDOW_S, format_time
 from ionocorr.inputs.gathering import Inputs, gather
 from ionocorr.models.estimate import Estimate, Method
 from ionocorr.models.filter.method import Filtering
 from ionocorr.observe.network import read_days
 from ionocorr.observe.rays import Rays, Station
 from ionocorr.output import AnyPath
-from ionocorr.packing.issuer import WINDOW_S, Issuer
+from ionocorr.packing.issuer import Issuer
 from ionocorr.progress import track
 from ionocorr.sets.collection import Sets
 

@@ -16,11 +16,10 @@ from ionocorr.fitting.result import DayFit, Fit
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import Sightlines, lat_lon_deg, local_axes
 from ionocorr.geodesy.signals import L1_M_PER_TECU
-from ionocorr.geodesy.timescales import DAY_S, WEEK_S, format_time
+from ionocorr.geodesy.timescales import DAY_S, WEEK_S, WINDOW_S, format_time
 from ionocorr.inputs.gathering import Inputs
 from ionocorr.models.estimate import Curve, Estimate
 from ionocorr.models.fourier.harmonics import (
-    WINDOW_S,
     Harmonics,
     Samples,
     choose_harmonics,

@@ -10,6 +10,7 @@ from ionocorr.errors import InputError
 DAY_S = 86_400
 WEEK_S = 7 * DAY_S
 ROLLOVER_S = 1024 * WEEK_S
+WINDOW_S = 900  # a set's life, the filter's step and a term's: window k runs from k x WINDOW_S
 INTERVAL_S = 30.0  # a fit takes one epoch of a station in each
 BEIDOU_BEHIND_GPS_S = 14
 TAI_AHEAD_OF_GPS_S = 19

@@ -11,11 +11,11 @@ from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S
+from ionocorr.geodesy.timescales import WINDOW_S
 from ionocorr.observe.surveyed import STEP_S, Surveyed, thinned
 from ionocorr.positioning.pseudoranges import pseudoranges
 from ionocorr.positioning.single_point import Delays, look
 
-WINDOW_S = 900
 MASK_DEG = 7.0
 _KNOT_S = 225
 _SLOTS = int(WINDOW_S // STEP_S)

@@ -9,15 +9,13 @@ import numpy as np
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import Sightlines
-from ionocorr.geodesy.timescales import DAY_S
+from ionocorr.geodesy.timescales import DAY_S, WINDOW_S
 from ionocorr.models.estimate import Estimate
-from ionocorr.models.filter.field import STEP_S
 from ionocorr.models.filter.timeline import Timeline
 from ionocorr.observe.rays import Rays, Station
 from ionocorr.packing.pack import MIN_BUDGET_BYTES, Packer
 from ionocorr.sets.klobuchar_terms_set import klobuchar_frames
 
-WINDOW_S = STEP_S  # window k runs from k x WINDOW_S, and is the filter's step k
 MARGIN_KM = 300.0
 _NO_DATA_AGE_S = 7 * DAY_S  # a set made from the background alone ranks below any other
 

@@ -8,7 +8,7 @@ from ionocorr.errors import InputError
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.signals import L1_M_PER_TECU
-from ionocorr.geodesy.timescales import format_time
+from ionocorr.geodesy.timescales import WINDOW_S, format_time
 from ionocorr.models.estimate import Estimate
 from ionocorr.packing.layout import CosineBasis, grid_for
 from ionocorr.packing.quantise import Forecast, Quantiser
@@ -103,7 +103,7 @@ class Packer:
         self,
         estimate: Estimate,
         start_s: float,
-        validity_s: float = 900,
+        validity_s: float = WINDOW_S,
         age_s: float = 0,
         forecast: bool = False,
         *,

@@ -6,7 +6,7 @@ import numpy as np
 
 from firmware_host import wire
 from ionocorr.fitting.result import DayFit, Fit
-from ionocorr.geodesy.timescales import DAY_S, format_time
+from ionocorr.geodesy.timescales import DAY_S, WINDOW_S, format_time
 from ionocorr.report import error_charts, fit_charts
 from ionocorr.report.drawing import to_svg
 from ionocorr.report.maps import Scene, map_figures
@@ -17,7 +17,6 @@ from ionocorr.sets.fourier_set import FourierSet
 
 DSTEC = "The error in the change of slant TEC along each slip-free arc, which the carrier phase measures with no bias."
 _MAPS = 6
-_WINDOW_S = 900
 _MOST_CURVES = 6
 
 
@@ -47,7 +46,7 @@ def fit_maps(page: Page, fit: Fit, note: str = "") -> None:
 
 def maps(page: Page, sets: Sets, scene: Scene, start_s: float, end_s: float, note: str) -> None:
     """At times spread over what the sets cover of a span."""
-    starts_s = np.arange(start_s // _WINDOW_S * _WINDOW_S, end_s, _WINDOW_S)
+    starts_s = np.arange(start_s // WINDOW_S * WINDOW_S, end_s, WINDOW_S)
     starts_s = starts_s[np.any([(first <= starts_s) & (starts_s < end) for first, end in sets.spans()], axis=0)]
     if not starts_s.size:
         return

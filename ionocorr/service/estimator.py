@@ -13,6 +13,7 @@ from ionocorr.formats.observations import Observations
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.region import Region
+from ionocorr.geodesy.timescales import WINDOW_S
 from ionocorr.models.delays import delays_of
 from ionocorr.models.filter.timeline import Timeline
 from ionocorr.models.filter.tracker import Tracker
@@ -20,7 +21,7 @@ from ionocorr.models.filter.weights import Tally
 from ionocorr.observe.extract import extract_rays, join_rays
 from ionocorr.observe.rays import Rays
 from ionocorr.observe.surveyed import Surveyed
-from ionocorr.packing.issuer import WINDOW_S, Issuer
+from ionocorr.packing.issuer import Issuer
 from ionocorr.service.config import SetOptions
 
 _MEMORY_S = 1500  # a ray depends on the 20 minutes before it, and an arc goes on from the step before

@@ -8,10 +8,9 @@ from firmware_host.wire import FramedSet
 from ionocorr.errors import InputError
 from ionocorr.fitting.methods import background_of
 from ionocorr.fitting.options import FitOptions
-from ionocorr.geodesy.timescales import DAY_S, day_start, format_time
+from ionocorr.geodesy.timescales import DAY_S, WINDOW_S, day_start, format_time
 from ionocorr.inputs.gathering import Inputs
 from ionocorr.models.filter.tracker import Tracker
-from ionocorr.packing.issuer import WINDOW_S
 from ionocorr.service import state
 from ionocorr.service.archive import Archive
 from ionocorr.service.config import Config

@@ -7,6 +7,7 @@ from firmware_host import transport, wire
 from firmware_host.authentication import Authenticator
 from firmware_host.wire import FramedSet
 from ionocorr.errors import InputError
+from ionocorr.geodesy.timescales import WINDOW_S
 from ionocorr.sets.bit_writer import BitWriter
 
 MAX_BODY_BYTES = 3400  # fits in a set's 16 frames with any header, signed or not
@@ -19,7 +20,7 @@ class Header:
 
     kind: int
     start_s: float
-    validity_s: float = 900
+    validity_s: float = WINDOW_S
     age_s: float = 0
     forecast: bool = False
 

@@ -12,11 +12,11 @@ from ionocorr.errors import InputError
 from ionocorr.fitting.options import FitOptions
 from ionocorr.fitting.terms.tracker import MAX_AGE_S, TermTracker
 from ionocorr.formats.observations import merge_observations
-from ionocorr.geodesy.timescales import DAY_S, format_time
+from ionocorr.geodesy.timescales import DAY_S, WINDOW_S, format_time
 from ionocorr.inputs.gathering import Inputs
 from ionocorr.models.delays import delays_of
 from ionocorr.models.estimate import Solution
-from ionocorr.observe.residuals import WINDOW_S, Residuals
+from ionocorr.observe.residuals import Residuals
 from ionocorr.observe.surveyed import Surveyed, surveyed_days
 from ionocorr.packing.issuer import Issuer
 from ionocorr.progress import track

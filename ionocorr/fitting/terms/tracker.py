@@ -11,9 +11,10 @@ from ionocorr.fitting.terms.issues import around, issues_in_use
 from ionocorr.geodesy.ephemerides import Navigation, Records
 from ionocorr.geodesy.frames import earth_fixed
 from ionocorr.geodesy.region import Region
+from ionocorr.geodesy.timescales import WINDOW_S
 from ionocorr.models.range_errors import FAULT_M, RangeErrors
 from ionocorr.models.station_check import StationCheck
-from ionocorr.observe.residuals import WINDOW_S, Residuals, Window, ephemeris_change_m
+from ionocorr.observe.residuals import Residuals, Window, ephemeris_change_m
 from ionocorr.observe.surveyed import Surveyed
 from ionocorr.positioning.single_point import Delays
 from ionocorr.sets.satellite_terms_set import LONGEST_S, Term, term_frames

@@ -7,9 +7,8 @@ import numpy as np
 
 from ionocorr.arrays import Floats, Ints
 from ionocorr.formats.products.biases import CodeBiases
-from ionocorr.geodesy.timescales import DAY_S
+from ionocorr.geodesy.timescales import DAY_S, WINDOW_S
 from ionocorr.models.estimate import Bias
-from ionocorr.models.filter.field import STEP_S
 from ionocorr.models.filter.kalman import Filter
 
 RECEIVER, SATELLITE, SENSOR = "receiver", "satellite", "sensor"
@@ -30,7 +29,7 @@ class BiasStates:
 
     @property
     def drift_variance(self) -> Floats:
-        return np.array([_DRIFT_A_DAY[kind] for kind, _, _ in self.index]) ** 2 * (STEP_S / DAY_S)
+        return np.array([_DRIFT_A_DAY[kind] for kind, _, _ in self.index]) ** 2 * (WINDOW_S / DAY_S)
 
     def find(
         self, keys: Sequence[Key], kalman: Filter, given: CodeBiases, gps_seconds: float, random: np.random.Generator

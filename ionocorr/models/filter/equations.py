@@ -7,8 +7,9 @@ import numpy as np
 
 from ionocorr.arrays import Floats, Ints, Strings
 from ionocorr.geodesy.signals import SYSTEM_NAMES
+from ionocorr.geodesy.timescales import WINDOW_S
 from ionocorr.models.filter.bias_states import RECEIVER, SATELLITE, SENSOR, Key
-from ionocorr.models.filter.field import STEP_S, Field
+from ionocorr.models.filter.field import Field
 from ionocorr.models.filter.pieces import Pieces
 from ionocorr.observe.rays import Rays
 from ionocorr.observe.soundings import Soundings
@@ -67,7 +68,7 @@ def of_rays(rays: Rays, pieces: Pieces, field: Field, step: int, find: FindConst
     system = rays.satellite[last].astype("U1")
     group = np.array([SYSTEM_NAMES.get(letter, letter) for letter in system.tolist()])
     rise = np.sin(np.radians(ends.elevation_deg.reshape(2, -1).mean(axis=0)))
-    share = -np.diff(ends.gps_seconds.reshape(2, -1), axis=0)[0] / STEP_S
+    share = -np.diff(ends.gps_seconds.reshape(2, -1), axis=0)[0] / WINDOW_S
 
     smooth_variance = (WANDER_TECU / rise) ** 2 * share + _PHASE_FLOOR_TECU**2
     changes = Equations(

@@ -9,13 +9,12 @@ from scipy import linalg, sparse
 
 from ionocorr.arrays import Floats, Ints
 from ionocorr.geodesy.sightlines import Sightlines, local_axes
-from ionocorr.geodesy.timescales import DAY_S
+from ionocorr.geodesy.timescales import DAY_S, WINDOW_S
 from ionocorr.models.background import Background
 from ionocorr.models.filter.kalman import Dynamics
 from ionocorr.models.filter.layers import Basis, Layer
 from ionocorr.models.filter.prior import Prior
 
-STEP_S = 900  # step k runs from k x STEP_S; its state holds the values at its end and their change over it
 _FLUX_MEMORY_H = 100.0
 _PEAK_KM = 350.0
 _DESIGNS_KEPT = 6
@@ -50,7 +49,7 @@ class Field:
     @cached_property
     def dynamics(self) -> Dynamics:
         hours = [(layer.memory_h, layer.rate_memory_h) for layer in self.prior.layers] + [(_FLUX_MEMORY_H, 0)]
-        roots = np.exp(-STEP_S / 3600 / np.maximum(hours, 1e-3))
+        roots = np.exp(-WINDOW_S / 3600 / np.maximum(hours, 1e-3))
         return Dynamics(*roots[self.layer_of].T)
 
     @cached_property
@@ -115,7 +114,7 @@ class Along:
 
 def phase(lines: Sightlines, step: int) -> Floats:
     """From -1 at the step's start to 0 at its end."""
-    return (lines.gps_seconds - (step + 1) * STEP_S) / STEP_S
+    return (lines.gps_seconds - (step + 1) * WINDOW_S) / WINDOW_S
 
 
 def _sunlit_tecu(points: Floats, gps_seconds: Floats) -> Floats:

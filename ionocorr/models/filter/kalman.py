@@ -13,6 +13,7 @@ import numpy as np
 from scipy import linalg
 
 from ionocorr.arrays import Floats, Ints
+from ionocorr.models.cholesky import inverse_root
 
 MEMBERS = 48
 BATCH_ROWS = 400  # observations are taken this many at a time, which keeps the cost linear in their number
@@ -164,7 +165,7 @@ class Filter:
         predicted = spread @ design.T
         innovations = -design @ self.columns
         innovations[:, 0] += observed
-        whiten = _inverse_root(predicted + np.diag(variance))
+        whiten = inverse_root(predicted + np.diag(variance))
         precision = np.einsum("ij,ij->j", whiten, whiten)
         redundancy, weighted = variance * precision, variance
         for _ in range(2):
@@ -172,7 +173,7 @@ class Filter:
             alone = 1 / precision - weighted + variance
             sigmas = whiten.T @ (whiten @ innovations[:, 0]) / precision / np.sqrt(alone)
             weighted = variance + alone * np.maximum((sigmas / OUTLIER_SIGMAS) ** 4 - 1, 0)
-            whiten = _inverse_root(predicted + np.diag(weighted))
+            whiten = inverse_root(predicted + np.diag(weighted))
             precision = np.einsum("ij,ij->j", whiten, whiten)
         innovations = whiten @ (innovations + draw(random, weighted))
         spread, design = _triangle_times(whiten, spread), _triangle_times(whiten, design)
@@ -224,8 +225,3 @@ def smooth(start: Filter, steps: Sequence[Step]) -> Floats:
 def _triangle_times(lower: Floats, matrix: Floats) -> Floats:
     """`lower @ matrix`, in half the arithmetic."""
     return linalg.blas.dtrmm(1.0, lower, matrix.T, side=1, lower=1, trans_a=1).T
-
-
-def _inverse_root(covariance: Floats) -> Floats:
-    """The lower triangle L^-1, where L L' is `covariance`."""
-    return linalg.lapack.dtrtri(linalg.cholesky(covariance, lower=True, check_finite=False), lower=1)[0]

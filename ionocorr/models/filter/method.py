@@ -6,10 +6,9 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from ionocorr.errors import InputError
-from ionocorr.geodesy.timescales import format_time
+from ionocorr.geodesy.timescales import WINDOW_S, format_time
 from ionocorr.models.background import FLUX_MEAN, FLUX_SIGMA
 from ionocorr.models.estimate import Estimate, Group, Solution
-from ionocorr.models.filter.field import STEP_S
 from ionocorr.models.filter.kalman import smooth
 from ionocorr.models.filter.timeline import State, Timeline
 from ionocorr.models.filter.tracker import Tracker
@@ -23,7 +22,7 @@ log = logging.getLogger(__name__)
 
 def lag_steps(lead_minutes: float) -> int:
     """How many steps before a causal set's own its last data lie."""
-    return 1 + math.ceil(lead_minutes * 60 / STEP_S)
+    return 1 + math.ceil(lead_minutes * 60 / WINDOW_S)
 
 
 class Filtering:
@@ -43,10 +42,10 @@ class Filtering:
 
     def solve(self, rays: Rays) -> Solution:
         tracker = self.tracker
-        if tracker.step is not None and rays.gps_seconds.min() < (end_s := (tracker.step + 1) * STEP_S):
+        if tracker.step is not None and rays.gps_seconds.min() < (end_s := (tracker.step + 1) * WINDOW_S):
             log.warning("the filter has already reached %s; earlier data are left out", format_time(end_s))
         tracker.tally, tracker.history = Tally(), None if self.lag else []
-        steps = int(rays.gps_seconds.max() // STEP_S - rays.gps_seconds.min() // STEP_S) + 1
+        steps = int(rays.gps_seconds.max() // WINDOW_S - rays.gps_seconds.min() // WINDOW_S) + 1
         states = list(track(tracker.take(rays, soundings=self._soundings(rays)), "Filtering", steps))
         if tracker.step is None:
             raise InputError("no satellite was tracked for two epochs in a row, so there is nothing to fit")

@@ -9,8 +9,9 @@ import numpy as np
 
 from ionocorr.arrays import Floats
 from ionocorr.geodesy.sightlines import Sightlines
+from ionocorr.geodesy.timescales import WINDOW_S
 from ionocorr.models.estimate import Estimate
-from ionocorr.models.filter.field import STEP_S, Field, phase
+from ionocorr.models.filter.field import Field, phase
 from ionocorr.models.filter.kalman import draw
 
 LONGEST_GAP_STEPS = 3 * 96  # after a longer silence, a state says nothing any more
@@ -83,7 +84,7 @@ class Timeline:
 
     def _by_step(self, lines: Sightlines, sigma: bool) -> Floats:
         answer = np.full(len(lines), np.nan)
-        steps = lines.gps_seconds // STEP_S
+        steps = lines.gps_seconds // WINDOW_S
         for step in np.unique(steps[np.isfinite(steps)]):
             if estimate := self.at(int(step)):
                 rows = np.flatnonzero(steps == step)

@@ -8,10 +8,11 @@ import numpy as np
 from ionocorr.arrays import Floats
 from ionocorr.formats.products.biases import CodeBiases
 from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, Sightlines, local_axes
+from ionocorr.geodesy.timescales import WINDOW_S
 from ionocorr.models.background import Background
 from ionocorr.models.filter.bias_states import RECEIVER, SENSOR, UNKNOWN_SIGMA, BiasStates
 from ionocorr.models.filter.equations import CODE, PHASE, Equations, of_rays, of_soundings
-from ionocorr.models.filter.field import STEP_S, Field
+from ionocorr.models.filter.field import Field
 from ionocorr.models.filter.kalman import BATCH_ROWS, Filter, Residuals, Step
 from ionocorr.models.filter.pieces import Pieces
 from ionocorr.models.filter.prior import DEFAULT, ON_BACKGROUND, Prior
@@ -52,9 +53,9 @@ class Tracker:
         """
         if not len(rays):
             return
-        pieces = Pieces.of(rays, STEP_S)
+        pieces = Pieces.of(rays, WINDOW_S)
         for step in np.unique(pieces.step).tolist():
-            if (self.step is None or step > self.step) and (step + 1) * STEP_S <= until_s:
+            if (self.step is None or step > self.step) and (step + 1) * WINDOW_S <= until_s:
                 self._take_step(rays, pieces.during(step), soundings, step)
                 yield self.state()
 
@@ -110,13 +111,13 @@ class Tracker:
     def _equations(
         self, rays: Rays, pieces: Pieces, soundings: Sequence[Soundings], step: int, random: np.random.Generator
     ) -> Equations:
-        start_s = step * STEP_S
+        start_s = step * WINDOW_S
         find = partial(self.biases.find, kalman=self.kalman, given=self.given, gps_seconds=start_s, random=random)
         parts = [of_rays(rays, pieces, self.layers, step, find)]
         for sensor in soundings:
             if sensor.looks_up and step % _LOOKING_UP_STEPS == 0:
                 self.kalman.loosen(find([(SENSOR, sensor.name, "")]), UNKNOWN_SIGMA[SENSOR], random)
-            if len(now := sensor.select(sensor.gps_seconds // STEP_S == step)):
+            if len(now := sensor.select(sensor.gps_seconds // WINDOW_S == step)):
                 parts.append(of_soundings(now, self.layers, step, find))
         return Equations.join(parts) if len(parts) > 1 else parts[0]
 

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ionocorr.arrays import Floats
-from ionocorr.geodesy.timescales import DAY_S
+from ionocorr.geodesy.timescales import DAY_S, WINDOW_S
 from ionocorr.models.estimate import Curve
 
-WINDOW_S = 900
 MOST_HARMONICS = 3  # with four curves of these, a set takes 64 bytes at most
 _SHORTEST_S, _LONGEST_S = 3 * 3600, 48 * 3600  # of the periods searched
 _LEAST_GAIN = 0.02  # the share of the withheld days' RMS that a further term must remove

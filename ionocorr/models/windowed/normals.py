@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from ionocorr.arrays import Floats, Ints
+from ionocorr.models.cholesky import inverse_root
 
 
 @dataclass
@@ -87,10 +88,10 @@ class Adjustment:
             shared[np.ix_(group.columns, group.columns)] += group.shared / group.variance
             local_side += group.local_side / group.variance
             shared_side[group.columns] += group.shared_side / group.variance
-        self._local_root = np.stack([_inverse_root(matrix) for matrix in local])
+        self._local_root = np.stack([inverse_root(matrix) for matrix in local])
         cross = self._local_root @ cross
         flat, local_side = cross.reshape(windows * size, -1), self._local_root @ local_side[..., None]
-        self._shared_root = _inverse_root(shared - flat.T @ flat)
+        self._shared_root = inverse_root(shared - flat.T @ flat)
         self._coupling = self._local_root.mT @ cross  # how far a window's unknowns give way to the shared ones
         self.shared = self._shared_root.T @ (self._shared_root @ (shared_side - flat.T @ local_side.ravel()))
         self.local = (self._local_root.mT @ local_side)[..., 0] - self._coupling @ self.shared
@@ -131,8 +132,3 @@ class Adjustment:
             self._shared_root @ shared @ self._shared_root.T,
         )
         return np.concatenate([block.ravel() for block in blocks]) / group.variance
-
-
-def _inverse_root(matrix: Floats) -> Floats:
-    """The lower triangle L^-1, where L L' is `matrix`."""
-    return linalg.lapack.dtrtri(linalg.cholesky(matrix, lower=True, check_finite=False), lower=1)[0]
