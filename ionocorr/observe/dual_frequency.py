@@ -28,7 +28,7 @@ def is_wanted(system: str, code: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Tracks:
+class DualFrequency:
     """Rows sorted by satellite and time. Arrays of shape (2, n) hold the first carrier and the second."""
 
     pairs: tuple[str, ...]  # one name can stand twice, for the same codes with other phases
@@ -45,7 +45,7 @@ class Tracks:
     def __len__(self) -> int:
         return len(self.epoch)
 
-    def select(self, keep: Bools) -> "Tracks":
+    def select(self, keep: Bools) -> "DualFrequency":
         return replace(self, **{f.name: getattr(self, f.name)[..., keep] for f in fields(self) if f.name != "pairs"})
 
     @cached_property
@@ -73,7 +73,7 @@ class _Side:
     locks_lost: Ints
 
 
-def dual_frequency_tracks(observations: Observations, channels: dict[str, int]) -> Tracks | None:
+def dual_frequency(observations: Observations, channels: dict[str, int]) -> DualFrequency | None:
     """None if no system has code and phase on two carriers. `channels` are those of GLONASS."""
     keys = satellite_keys(observations.satellite)
     by_time = np.argsort(observations.gps_seconds, kind="stable")
@@ -85,15 +85,15 @@ def dual_frequency_tracks(observations: Observations, channels: dict[str, int]) 
         rows = order[keys[order] // 100 == ord(system) - ord("A")]
         first, second = (_choose(observations, rows, keys[rows], side.split()) for side in _SIGNALS[system])
         if first and second:
-            found.append(_tracks(observations, rows, first, second, channels))
+            found.append(_of_system(observations, rows, first, second, channels))
     return _joined(found) if found else None
 
 
-def _joined(parts: list[Tracks]) -> Tracks:
-    columns = {f.name: [getattr(part, f.name) for part in parts] for f in fields(Tracks) if f.name != "pairs"}
+def _joined(parts: list[DualFrequency]) -> DualFrequency:
+    columns = {f.name: [getattr(part, f.name) for part in parts] for f in fields(DualFrequency) if f.name != "pairs"}
     columns["pair"] = [part.pair + sum(len(before.pairs) for before in parts[:at]) for at, part in enumerate(parts)]
     pairs = tuple(pair for part in parts for pair in part.pairs)
-    return Tracks(pairs, **{name: np.concatenate(column, axis=-1) for name, column in columns.items()})
+    return DualFrequency(pairs, **{name: np.concatenate(column, axis=-1) for name, column in columns.items()})
 
 
 def _choose(observations: Observations, rows: Ints, keys: Ints, signals: list[str]) -> _Side | None:
@@ -134,7 +134,9 @@ def _standing_s(present: Bools, keys: Ints, times_s: Floats) -> Floats:
     return np.where(alive, np.minimum(np.round(times_s - times_s[since]), _SETTLED_S), -1.0)
 
 
-def _tracks(observations: Observations, rows: Ints, first: _Side, second: _Side, channels: dict[str, int]) -> Tracks:
+def _of_system(
+    observations: Observations, rows: Ints, first: _Side, second: _Side, channels: dict[str, int]
+) -> DualFrequency:
     satellite = observations.satellite[rows]
     starts = np.r_[True, satellite[1:] != satellite[:-1]]
     names, track = satellite[starts].tolist(), np.cumsum(starts) - 1
@@ -146,7 +148,7 @@ def _tracks(observations: Observations, rows: Ints, first: _Side, second: _Side,
 
     carriers = np.array([carriers_hz(first), carriers_hz(second)])
     pairs = [f"{system} {one}-{other}" for one in first.names for other in second.names]
-    tracks = Tracks(
+    measured = DualFrequency(
         pairs=tuple(pairs),
         pair=first.choice * len(second.names) + second.choice,
         satellite=satellite,
@@ -158,4 +160,4 @@ def _tracks(observations: Observations, rows: Ints, first: _Side, second: _Side,
         phases_m=np.array([first.phase_cycles, second.phase_cycles]) * SPEED_OF_LIGHT_M_S / carriers,
         locks_lost=first.locks_lost + second.locks_lost,
     )
-    return tracks.select(~np.isnan(first.code_m + second.code_m + first.phase_cycles + second.phase_cycles))
+    return measured.select(~np.isnan(first.code_m + second.code_m + first.phase_cycles + second.phase_cycles))

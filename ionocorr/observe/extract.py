@@ -13,7 +13,7 @@ from ionocorr.geodesy.frames import azimuth_elevation, geodetic
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S
 from ionocorr.geodesy.timescales import INTERVAL_S
-from ionocorr.observe.dual_frequency import Tracks, dual_frequency_tracks
+from ionocorr.observe.dual_frequency import DualFrequency, dual_frequency
 from ionocorr.observe.rays import Rays, Station
 from ionocorr.observe.site import locate
 from ionocorr.observe.slips import find_arcs
@@ -37,20 +37,20 @@ def extract_rays(observations: Observations, orbits: Orbits, surveyed_m: Floats 
         raise InputError(f"{name} has been corrected by ionocorr and shows no ionosphere; give the original file")
     channels = (orbits.navigation.glonass_channels if orbits.navigation else {}) | observations.glonass_channels
     observations = _in_time_order(observations)
-    tracks = dual_frequency_tracks(observations, channels)
-    if not tracks:
+    measured = dual_frequency(observations, channels)
+    if not measured:
         return _skipped(name, "it has no code and phase on two frequencies")
-    satellites_m = orbits.positions_m(tracks.satellite, tracks.gps_seconds)
-    usable = np.isfinite(satellites_m[:, 0]) & (np.abs(tracks.code_tecu) < _MOST_CODE_TECU)
+    satellites_m = orbits.positions_m(measured.satellite, measured.gps_seconds)
+    usable = np.isfinite(satellites_m[:, 0]) & (np.abs(measured.code_tecu) < _MOST_CODE_TECU)
     if not usable.any():
         no_orbits = np.isnan(satellites_m).all()
         return _skipped(name, "no orbits cover its satellites and times" if no_orbits else "its two codes disagree")
-    tracks, satellites_m = tracks.select(usable), satellites_m[usable]
+    measured, satellites_m = measured.select(usable), satellites_m[usable]
     claims_m = {"its header": observations.position_m, "the coordinates file": surveyed_m}
-    position_m = locate(name, tracks, orbits, claims_m)
+    position_m = locate(name, measured, orbits, claims_m)
     if position_m is None:
         return _skipped(name, "it has no position, and none can be solved; give a SINEX or CSV file of coordinates")
-    rays = _rays(name, tracks, observations.epochs_s, position_m, satellites_m)
+    rays = _rays(name, measured, observations.epochs_s, position_m, satellites_m)
     return join_rays([rays]) if len(rays) else _skipped(name, f"it has no unbroken phase above {MASK_DEG:g} degrees")
 
 
@@ -64,24 +64,24 @@ def _skipped(name: str, reason: str) -> Rays:
     return join_rays([])
 
 
-def _rays(name: str, tracks: Tracks, epochs_s: Floats, position_m: Floats, satellites_m: Floats) -> Rays:
-    keep, starts_arc = find_arcs(tracks, epochs_s, np.linalg.norm(satellites_m - position_m, axis=1))
+def _rays(name: str, measured: DualFrequency, epochs_s: Floats, position_m: Floats, satellites_m: Floats) -> Rays:
+    keep, starts_arc = find_arcs(measured, epochs_s, np.linalg.norm(satellites_m - position_m, axis=1))
     azimuth_deg, elevation_deg = azimuth_elevation(position_m, satellites_m)
     rays = Rays(
         stations=(Station(name, *map(float, geodetic(position_m))),),
-        pairs=tracks.pairs,
-        station=np.zeros(len(tracks), np.int16),
-        pair=tracks.pair,
-        satellite=tracks.satellite,
-        gps_seconds=tracks.gps_seconds,
+        pairs=measured.pairs,
+        station=np.zeros(len(measured), np.int16),
+        pair=measured.pair,
+        satellite=measured.satellite,
+        gps_seconds=measured.gps_seconds,
         azimuth_deg=azimuth_deg,
         elevation_deg=elevation_deg,
-        phase_tecu=tracks.phase_tecu,
-        code_tecu=tracks.code_tecu,
-        tecu_per_ns=SPEED_OF_LIGHT_M_S * 1e-9 / tracks.metres_per_tecu,
+        phase_tecu=measured.phase_tecu,
+        code_tecu=measured.code_tecu,
+        tecu_per_ns=SPEED_OF_LIGHT_M_S * 1e-9 / measured.metres_per_tecu,
         starts_arc=starts_arc | (elevation_deg < MASK_DEG),
     )
-    return rays.select(keep & _sampled(epochs_s)[tracks.epoch] & (elevation_deg >= MASK_DEG))
+    return rays.select(keep & _sampled(epochs_s)[measured.epoch] & (elevation_deg >= MASK_DEG))
 
 
 def _sampled(epochs_s: Floats) -> Bools:

@@ -14,7 +14,7 @@ from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S
 from ionocorr.geodesy.timescales import WINDOW_S
 from ionocorr.observe.surveyed import STEP_S, Surveyed, thinned
 from ionocorr.positioning.pseudoranges import pseudoranges
-from ionocorr.positioning.single_point import Delays, look
+from ionocorr.positioning.single_point import Delays, geometry_at
 
 MASK_DEG = 7.0
 _KNOT_S = 225
@@ -39,9 +39,9 @@ class Residuals:
     def of(cls, surveyed: Surveyed, navigation: Navigation, delays: Delays) -> "Residuals":
         """The rows above the mask that have an ephemeris and a delay."""
         ranges = pseudoranges(thinned(surveyed.observations), Orbits(navigation), rule="newest")
-        sky = look(ranges, surveyed.antenna_m)
-        rows = np.flatnonzero(sky.lines.elevation_deg >= MASK_DEG)
-        delay_m, sigma_m = _interpolated(delays, sky.lines[rows], ranges.satellite[rows])
+        geometry = geometry_at(ranges, surveyed.antenna_m)
+        rows = np.flatnonzero(geometry.lines.elevation_deg >= MASK_DEG)
+        delay_m, sigma_m = _interpolated(delays, geometry.lines[rows], ranges.satellite[rows])
         known = np.isfinite(delay_m + sigma_m)
         rows = rows[known]
         return cls(
@@ -50,10 +50,10 @@ class Residuals:
             ranges.gps_seconds[rows],
             ranges.satellite[rows],
             ranges.ephemeris[rows].astype(np.int32),
-            sky.misclosure_m[rows] - delay_m[known],
+            geometry.misclosure_m[rows] - delay_m[known],
             sigma_m[known].astype(np.float32),
-            np.sin(np.radians(sky.lines.elevation_deg[rows])).astype(np.float32),
-            sky.design[rows, :3].astype(np.float32),
+            np.sin(np.radians(geometry.lines.elevation_deg[rows])).astype(np.float32),
+            geometry.design[rows, :3].astype(np.float32),
         )
 
     def __len__(self) -> int:

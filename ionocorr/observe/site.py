@@ -8,7 +8,7 @@ from ionocorr.arrays import Floats, Strings
 from ionocorr.geodesy.frames import turn_with_earth
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S
-from ionocorr.observe.dual_frequency import Tracks
+from ionocorr.observe.dual_frequency import DualFrequency
 
 log = logging.getLogger(__name__)
 
@@ -19,12 +19,12 @@ _FEWEST_SATELLITES = 5  # one more than the unknowns, so that a fault shows
 _EPOCHS_TRIED = 30
 
 
-def locate(name: str, tracks: Tracks, orbits: Orbits, claims_m: dict[str, Floats | None]) -> Floats | None:
+def locate(name: str, measured: DualFrequency, orbits: Orbits, claims_m: dict[str, Floats | None]) -> Floats | None:
     """The first claimed position that the code does not contradict, else the code's own; None if there is neither.
 
     `claims_m` is keyed by where each claim comes from.
     """
-    solved_m = _solve(tracks, orbits)
+    solved_m = _solve(measured, orbits)
     for origin, claim_m in claims_m.items():
         if claim_m is None:
             continue
@@ -39,14 +39,14 @@ def locate(name: str, tracks: Tracks, orbits: Orbits, claims_m: dict[str, Floats
     return solved_m
 
 
-def _solve(tracks: Tracks, orbits: Orbits) -> Floats | None:
+def _solve(measured: DualFrequency, orbits: Orbits) -> Floats | None:
     """From the first epoch that gives a sound answer, so that later data never move the station."""
-    epochs = np.flatnonzero(np.bincount(tracks.epoch) >= _FEWEST_SATELLITES)
+    epochs = np.flatnonzero(np.bincount(measured.epoch) >= _FEWEST_SATELLITES)
     for epoch in epochs[[n**3 for n in range(_EPOCHS_TRIED) if n**3 < len(epochs)]]:
-        rows = np.flatnonzero(tracks.epoch == epoch)
-        sent_s = tracks.gps_seconds[rows] - tracks.codes_m[0, rows] / SPEED_OF_LIGHT_M_S
-        satellites_m, clocks_s = _states(orbits, tracks.satellite[rows], sent_s)
-        ranges_m = tracks.codes_m[0, rows] + clocks_s * SPEED_OF_LIGHT_M_S
+        rows = np.flatnonzero(measured.epoch == epoch)
+        sent_s = measured.gps_seconds[rows] - measured.codes_m[0, rows] / SPEED_OF_LIGHT_M_S
+        satellites_m, clocks_s = _states(orbits, measured.satellite[rows], sent_s)
+        ranges_m = measured.codes_m[0, rows] + clocks_s * SPEED_OF_LIGHT_M_S
         known = np.isfinite(ranges_m + satellites_m[:, 0])
         if (position_m := _fix(satellites_m[known], ranges_m[known])) is not None:
             return position_m

@@ -14,7 +14,7 @@ import numpy as np
 
 from ionocorr.arrays import Bools, Floats, Ints
 from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S
-from ionocorr.observe.dual_frequency import Tracks
+from ionocorr.observe.dual_frequency import DualFrequency
 
 _GAP_S = 125.0  # a longer silence ends an arc, unless the receiver always samples as slowly
 _MEMORY_S, _MEMORY_ROWS = 600.5, 20
@@ -57,18 +57,18 @@ class _Steps:
         return np.where(count >= 3, upper_quartile / 1.15, np.nan)
 
 
-def find_arcs(tracks: Tracks, epochs_s: Floats, range_m: Floats) -> tuple[Bools, Bools]:
+def find_arcs(measured: DualFrequency, epochs_s: Floats, range_m: Floats) -> tuple[Bools, Bools]:
     """Which rows to keep, and which start an arc. A start on a row that is not kept holds for the next that is.
 
     `epochs_s` are all the receiver's epochs, in order. `range_m` is each row's distance to the satellite.
     """
-    steps = _steps(tracks, epochs_s)
+    steps = _steps(measured, epochs_s)
     slowness = np.maximum(steps.seconds / 30, 1) ** 0.75  # predictions worsen with the step
-    rate = steps.rate(tracks.phase_tecu)
+    rate = steps.rate(measured.phase_tecu)
     expected_rate = _median_of_three(*(steps.earlier(rate, rows) for rows in (1, 2, 3)))
     surprise_tecu = (rate - expected_rate) * steps.seconds
-    wide_step, wide_offset = _wide_lane_cycles(tracks, steps)
-    free_m = _ionosphere_free_surprise_m(tracks, steps, range_m)
+    wide_step, wide_offset = _wide_lane_cycles(measured, steps)
+    free_m = _ionosphere_free_surprise_m(measured, steps, range_m)
 
     jumps = _phase_jumps(steps, surprise_tecu / slowness, free_m / slowness, wide_offset)
     jumps |= _wide_lane_jumps(steps, wide_step, wide_offset)
@@ -82,16 +82,16 @@ def find_arcs(tracks: Tracks, epochs_s: Floats, range_m: Floats) -> tuple[Bools,
     return (~jumps | came_back) & np.isfinite(steps.seconds), np.isnan(surprise_tecu) | slipped
 
 
-def _steps(tracks: Tracks, epochs_s: Floats) -> _Steps:
-    row = np.arange(len(tracks))
-    same_satellite = np.r_[False, tracks.satellite[1:] == tracks.satellite[:-1]]
-    seconds = np.diff(tracks.gps_seconds, prepend=np.nan)
+def _steps(measured: DualFrequency, epochs_s: Floats) -> _Steps:
+    row = np.arange(len(measured))
+    same_satellite = np.r_[False, measured.satellite[1:] == measured.satellite[:-1]]
+    seconds = np.diff(measured.gps_seconds, prepend=np.nan)
     spacing_s = np.diff(epochs_s, prepend=np.nan)
-    usual_s = np.fmin(spacing_s, _shifted(spacing_s, 1, np.nan))[np.searchsorted(epochs_s, tracks.gps_seconds)]
+    usual_s = np.fmin(spacing_s, _shifted(spacing_s, 1, np.nan))[np.searchsorted(epochs_s, measured.gps_seconds)]
     continues = same_satellite & (seconds <= np.fmax(_GAP_S, 1.5 * usual_s))
-    continues[1:] &= (np.diff(tracks.pair) == 0) & (np.diff(tracks.locks_lost) == 0)
+    continues[1:] &= (np.diff(measured.pair) == 0) & (np.diff(measured.locks_lost) == 0)
     depth = row - np.maximum.accumulate(np.where(same_satellite & (continues | (seconds <= _GAP_S)), 0, row))
-    return _Steps(tracks.gps_seconds, np.where(continues, seconds, np.nan), depth)
+    return _Steps(measured.gps_seconds, np.where(continues, seconds, np.nan), depth)
 
 
 def _phase_jumps(steps: _Steps, surprise_tecu: Floats, free_m: Floats, wide_offset: Floats) -> Bools:
@@ -110,14 +110,14 @@ def _phase_jumps(steps: _Steps, surprise_tecu: Floats, free_m: Floats, wide_offs
     return jumps
 
 
-def _wide_lane_cycles(tracks: Tracks, steps: _Steps) -> tuple[Floats, Floats]:
+def _wide_lane_cycles(measured: DualFrequency, steps: _Steps) -> tuple[Floats, Floats]:
     """Melbourne-Wubbena against the row before, and against the median of the three before."""
-    (first_hz, second_hz), phases_m, codes_m = tracks.carriers_hz, tracks.phases_m, tracks.codes_m
+    (first_hz, second_hz), phases_m, codes_m = measured.carriers_hz, measured.phases_m, measured.codes_m
     wide_m = (first_hz * phases_m[0] - second_hz * phases_m[1]) / (first_hz - second_hz)
     narrow_m = (first_hz * codes_m[0] + second_hz * codes_m[1]) / (first_hz + second_hz)
     step_m = np.diff(wide_m - narrow_m, prepend=np.nan)
     step_m -= np.round(step_m / _MILLISECOND_M) * _MILLISECOND_M  # a clock jump, in the code or in the phase
-    usable = np.isfinite(steps.seconds) & tracks.exact_carriers
+    usable = np.isfinite(steps.seconds) & measured.exact_carriers
     step = np.where(usable, step_m * (first_hz - second_hz) / SPEED_OF_LIGHT_M_S, np.nan)
     return step, _against_last_three(steps, step)
 
@@ -130,16 +130,16 @@ def _wide_lane_jumps(steps: _Steps, step: Floats, offset: Floats) -> Bools:
     return jumps
 
 
-def _ionosphere_free_surprise_m(tracks: Tracks, steps: _Steps, range_m: Floats) -> Floats:
+def _ionosphere_free_surprise_m(measured: DualFrequency, steps: _Steps, range_m: Floats) -> Floats:
     """The step of the ionosphere-free phase that neither the range, the receiver's clock nor recent steps explain."""
-    squares = tracks.carriers_hz**2
-    phase_m = (squares[0] * tracks.phases_m[0] - squares[1] * tracks.phases_m[1]) / (squares[0] - squares[1])
-    shares_clock = (np.diff(tracks.epoch, prepend=-2) == 1) & tracks.exact_carriers
+    squares = measured.carriers_hz**2
+    phase_m = (squares[0] * measured.phases_m[0] - squares[1] * measured.phases_m[1]) / (squares[0] - squares[1])
+    shares_clock = (np.diff(measured.epoch, prepend=-2) == 1) & measured.exact_carriers
     rate = np.where(shares_clock, steps.rate(phase_m - range_m), np.nan)
     change = rate - steps.earlier(rate, 1)
-    change -= _epoch_medians(change, tracks.epoch)
+    change -= _epoch_medians(change, measured.epoch)
     # A clock jump moves the time at which each range is taken, by its own amount for each satellite.
-    change[_epoch_medians(np.abs(change) * steps.seconds, tracks.epoch) > _LEAST_FREE_M] = np.nan
+    change[_epoch_medians(np.abs(change) * steps.seconds, measured.epoch) > _LEAST_FREE_M] = np.nan
     return _against_last_three(steps, change) * steps.seconds
 
 

@@ -13,7 +13,7 @@ _MAX_VARIANCE_FACTOR = 400.0
 
 
 @dataclass(frozen=True)
-class Adjustment:
+class EpochSolutions:
     """One solution an epoch. The unknowns are three of position, then the receiver's clocks."""
 
     step_m: Floats  # (epochs, unknowns); NaN where there are too few rows
@@ -24,7 +24,7 @@ class Adjustment:
     residual_m: Floats  # by row
 
 
-def adjust(epoch: Ints, epoch_count: int, design: Floats, misclosure_m: Floats, sigma_m: Floats) -> Adjustment:
+def adjust(epoch: Ints, epoch_count: int, design: Floats, misclosure_m: Floats, sigma_m: Floats) -> EpochSolutions:
     """Solve `design @ step = misclosure` for each epoch. Rows with a NaN are left out, and so are idle unknowns."""
     used = np.isfinite(misclosure_m + sigma_m + design.sum(axis=1))
     unknowns = design.shape[1]
@@ -42,22 +42,22 @@ def adjust(epoch: Ints, epoch_count: int, design: Floats, misclosure_m: Floats, 
     step_m = np.where(redundancy[:, None] >= 0, np.einsum("eij,ej->ei", covariance_m2, right), np.nan)
     residual_m = misclosure_m - np.einsum("ni,ni->n", design, step_m[epoch])
     misfit = np.bincount(rows, (residual_m / sigma_m)[used] ** 2, epoch_count).astype(float)
-    return Adjustment(step_m, covariance_m2, redundancy, misfit, used, residual_m)
+    return EpochSolutions(step_m, covariance_m2, redundancy, misfit, used, residual_m)
 
 
 def adjust_without_faults(
     epoch: Ints, epoch_count: int, design: Floats, misclosure_m: Floats, sigma_m: Floats
-) -> Adjustment:
+) -> EpochSolutions:
     """As `adjust`, but an epoch that fails the chi-square test loses its worst row until it passes.
 
     An epoch that cannot be mended has no solution. The test loosens for a receiver that is noisier throughout than
     `sigma_m` says, as handhelds are.
     """
 
-    def solve(sigma_m: Floats) -> Adjustment:
+    def solve(sigma_m: Floats) -> EpochSolutions:
         return adjust(epoch, epoch_count, design, misclosure_m, sigma_m)
 
-    def without_worst(solution: Adjustment, epochs: Bools, sigma_m: Floats) -> Floats:
+    def without_worst(solution: EpochSolutions, epochs: Bools, sigma_m: Floats) -> Floats:
         rows, sigma_m = np.flatnonzero(solution.used & epochs[epoch]), sigma_m.copy()
         sigma_m[_worst_rows(solution, rows, epoch[rows], design[rows], sigma_m[rows])] = np.nan
         return sigma_m
@@ -79,7 +79,7 @@ def adjust_without_faults(
     return solution
 
 
-def _variance_factor(solution: Adjustment) -> float:
+def _variance_factor(solution: EpochSolutions) -> float:
     checked = solution.redundancy > 0
     if checked.sum() < 10:  # too few epochs to tell a noisy receiver from a fault
         return 1.0
@@ -92,7 +92,7 @@ def _misfit_limit(redundancy: Ints) -> Floats:
     return redundancy * (1 - spread + _FALSE_ALARM_SIGMAS * np.sqrt(spread)) ** 3
 
 
-def _worst_rows(solution: Adjustment, rows: Ints, epoch: Ints, design: Floats, sigma_m: Floats) -> Ints:
+def _worst_rows(solution: EpochSolutions, rows: Ints, epoch: Ints, design: Floats, sigma_m: Floats) -> Ints:
     """Of each epoch's `rows`, the one whose removal lowers the misfit most (Baarda's w-test)."""
     explained_m2 = np.einsum("ni,nij,nj->n", design, solution.covariance_m2[epoch], design)
     gain = solution.residual_m[rows] ** 2 / np.maximum(sigma_m**2 - explained_m2, 1e-4 * sigma_m**2)

@@ -13,7 +13,7 @@ from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.sightlines import Sightlines, local_axes
 from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S
 from ionocorr.geodesy.troposphere import tropospheric_delay_m
-from ionocorr.positioning.adjustment import Adjustment, adjust, adjust_without_faults
+from ionocorr.positioning.adjustment import EpochSolutions, adjust, adjust_without_faults
 from ionocorr.positioning.pseudoranges import BANDS, Pseudoranges, RangeTerms, pseudoranges
 from ionocorr.positioning.smoothing import code_noise_m
 
@@ -31,7 +31,7 @@ _TRACK_STEP_S = 120.0
 
 
 @dataclass(frozen=True)
-class Sky:
+class Geometry:
     """Pseudoranges as seen from assumed positions."""
 
     receiver_m: Floats  # (epochs, 3)
@@ -40,8 +40,8 @@ class Sky:
     misclosure_m: Floats  # what distance and troposphere leave of each range
 
 
-def look(ranges: Pseudoranges, receiver_m: Floats) -> Sky:
-    """The sky from one position, or from one for each epoch."""
+def geometry_at(ranges: Pseudoranges, receiver_m: Floats) -> Geometry:
+    """From one position, or from one for each epoch."""
     receiver_m = np.broadcast_to(receiver_m, (len(ranges.epochs_s), 3))
     design, misclosure_m = _linearise(ranges, receiver_m)
     lat_deg, lon_deg, height_m = geodetic(receiver_m)
@@ -49,7 +49,7 @@ def look(ranges: Pseudoranges, receiver_m: Floats) -> Sky:
     azimuth_deg, elevation_deg = np.degrees([np.arctan2(east, north), np.arctan2(up, np.hypot(east, north))])
     lines = Sightlines(ranges.gps_seconds, lat_deg[ranges.epoch], lon_deg[ranges.epoch], azimuth_deg, elevation_deg)
     troposphere_m = tropospheric_delay_m(lines.lat_deg, height_m[ranges.epoch], elevation_deg)
-    return Sky(receiver_m, lines, design, misclosure_m - troposphere_m)
+    return Geometry(receiver_m, lines, design, misclosure_m - troposphere_m)
 
 
 def rough_positions_m(ranges: Pseudoranges) -> Floats:
@@ -100,30 +100,30 @@ def solve_positions(
     No epoch mixes corrected and uncorrected satellites: those with no delay are left out, and an epoch in which too
     few have one is solved with no correction and marked so.
     """
-    sky = look(ranges, rough_positions_m(ranges))
-    visible = sky.lines.elevation_deg >= mask_deg
+    geometry = geometry_at(ranges, rough_positions_m(ranges))
+    visible = geometry.lines.elevation_deg >= mask_deg
     delay_m, delay_sigma_m = np.full((2, len(ranges)), np.nan)
     if delays:
-        asked = sky.lines.elevation_deg >= (min(mask_deg, _SMOOTHING_MASK_DEG) if smooth_s else mask_deg)
-        delay_m[asked], delay_sigma_m[asked] = np.multiply(delays(sky.lines[asked]), ranges.delay_ratio)
-    misclosure_m, noise_m = sky.misclosure_m, code_sigma_m(sky.lines.elevation_deg)
+        asked = geometry.lines.elevation_deg >= (min(mask_deg, _SMOOTHING_MASK_DEG) if smooth_s else mask_deg)
+        delay_m[asked], delay_sigma_m[asked] = np.multiply(delays(geometry.lines[asked]), ranges.delay_ratio)
+    misclosure_m, noise_m = geometry.misclosure_m, code_sigma_m(geometry.lines.elevation_deg)
     if smooth_s:
         excess_m, share = code_noise_m(ranges, delay_m if delays else np.zeros(len(ranges)), smooth_s)
         misclosure_m, noise_m = misclosure_m - excess_m, noise_m * np.maximum(share, _LASTING_NOISE)
     satellite_sigma_m = ranges.satellite_sigma_m
     if terms:
-        found = terms(sky.lines, ranges.satellite, ranges.iode)
+        found = terms(geometry.lines, ranges.satellite, ranges.iode)
         misclosure_m, visible = misclosure_m - np.nan_to_num(found.term_m), visible & ~found.faulty
         satellite_sigma_m = np.where(np.isnan(found.term_m), satellite_sigma_m, found.sigma_m)
     delay_m[~visible] = np.nan
     count = len(ranges.epochs_s)
-    corrected = adjust(ranges.epoch, count, sky.design, delay_m, np.ones(len(ranges))).redundancy >= 0
+    corrected = adjust(ranges.epoch, count, geometry.design, delay_m, np.ones(len(ranges))).redundancy >= 0
     bare = visible & ~corrected[ranges.epoch]
     delay_m[bare] = 0.0
-    delay_sigma_m[bare] = _UNMODELLED_SIGMA_M * ranges.delay_ratio * sky.lines[bare].pierce(450.0)[1]
+    delay_sigma_m[bare] = _UNMODELLED_SIGMA_M * ranges.delay_ratio * geometry.lines[bare].pierce(450.0)[1]
     sigma_m = np.sqrt(noise_m**2 + satellite_sigma_m**2 + delay_sigma_m**2)
-    solution = adjust_without_faults(ranges.epoch, count, sky.design, misclosure_m - delay_m, sigma_m)
-    return _fixes(ranges, sky, solution, corrected)
+    solution = adjust_without_faults(ranges.epoch, count, geometry.design, misclosure_m - delay_m, sigma_m)
+    return _fixes(ranges, geometry, solution, corrected)
 
 
 def _linearise(ranges: Pseudoranges, receiver_m: Floats) -> tuple[Floats, Floats]:
@@ -136,13 +136,15 @@ def _linearise(ranges: Pseudoranges, receiver_m: Floats) -> tuple[Floats, Floats
     return np.column_stack([offset_m / distance_m[:, None], is_gps, ~is_gps]), ranges.range_m - distance_m
 
 
-def _fixes(ranges: Pseudoranges, sky: Sky, solution: Adjustment, corrected: Bools) -> Fixes:
+def _fixes(ranges: Pseudoranges, geometry: Geometry, solution: EpochSolutions, corrected: Bools) -> Fixes:
     count = len(ranges.epochs_s)
-    position_m = sky.receiver_m + solution.step_m[:, :3]
+    position_m = geometry.receiver_m + solution.step_m[:, :3]
     axes = local_axes(*geodetic(position_m)[:2])
-    geometry = adjust(ranges.epoch, count, sky.design, np.zeros(len(ranges)), np.where(solution.used, 1.0, np.nan))
+    unweighted = adjust(
+        ranges.epoch, count, geometry.design, np.zeros(len(ranges)), np.where(solution.used, 1.0, np.nan)
+    )
     variance_m2, dilution2 = (
-        np.einsum("eij,ejk,eik->ei", axes, each.covariance_m2[:, :3, :3], axes) for each in (solution, geometry)
+        np.einsum("eij,ejk,eik->ei", axes, each.covariance_m2[:, :3, :3], axes) for each in (solution, unweighted)
     )
     good = dilution2.sum(axis=1) <= _MAX_PDOP**2
     clock_m = np.where(solution.step_m[:, 3] != 0, solution.step_m[:, 3], solution.step_m[:, 4])

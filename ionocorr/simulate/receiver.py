@@ -21,7 +21,7 @@ _USUAL_FLIGHT_S = 0.08
 
 
 @dataclass(frozen=True)
-class Sky:
+class TrueSatellites:
     """The true satellites at every epoch, worked out once for all stations. Arrays are (satellites, epochs, ...)."""
 
     satellites: Strings
@@ -33,7 +33,7 @@ class Sky:
     group_delay_s: Floats  # (2, satellites): of the first and the second signal
 
     @classmethod
-    def of(cls, true: Navigation, epochs_s: Floats) -> "Sky":
+    def of(cls, true: Navigation, epochs_s: Floats) -> "TrueSatellites":
         satellites = np.unique(true.records["satellite"])
         sent_s = np.tile(epochs_s - _USUAL_FLIGHT_S, len(satellites))
         rows = true.select(np.repeat(satellites, len(epochs_s)), sent_s)
@@ -47,10 +47,10 @@ class Sky:
 
 
 @dataclass(frozen=True)
-class Tracks:
+class Measurements:
     """One receiver's measurements, by satellite and then time. Pairs of rows (2, n) are the first and second signal."""
 
-    satellite: Ints  # index into `Sky.satellites`
+    satellite: Ints  # index into `TrueSatellites.satellites`
     epoch: Ints
     lines: Sightlines
     carrier_hz: Floats
@@ -73,50 +73,50 @@ class Receiver:
     def position_m(self) -> Floats:
         return earth_fixed(self.station.lat_deg, self.station.lon_deg, self.station.height_m)
 
-    def track(self, sky: Sky, ionosphere: Estimate, random: np.random.Generator) -> Tracks:
+    def measure(self, truth: TrueSatellites, ionosphere: Estimate, random: np.random.Generator) -> Measurements:
         """Measure every satellite in view at every epoch."""
-        satellite, epoch = np.nonzero(azimuth_elevation(self.position_m, sky.position_m)[1] > _MASK_DEG)
-        clock_s = random.uniform(-3e-4, 3e-4) + 2e-6 * np.sin(sky.epochs_s / 9000 + random.uniform(0, 7))[epoch]
-        source_m = self._source_m(sky.position_m[satellite, epoch], sky.velocity_m_s[satellite, epoch], clock_s)
+        satellite, epoch = np.nonzero(azimuth_elevation(self.position_m, truth.position_m)[1] > _MASK_DEG)
+        clock_s = random.uniform(-3e-4, 3e-4) + 2e-6 * np.sin(truth.epochs_s / 9000 + random.uniform(0, 7))[epoch]
+        source_m = self._source_m(truth.position_m[satellite, epoch], truth.velocity_m_s[satellite, epoch], clock_s)
         site = self.station
         direction = azimuth_elevation(self.position_m, source_m)
-        lines = Sightlines.of(sky.epochs_s[epoch], site.lat_deg, site.lon_deg, *direction)
+        lines = Sightlines.of(truth.epochs_s[epoch], site.lat_deg, site.lon_deg, *direction)
         range_m = np.linalg.norm(source_m - self.position_m, axis=1)
-        range_m += SPEED_OF_LIGHT_M_S * (clock_s - sky.clock_s[satellite, epoch])
+        range_m += SPEED_OF_LIGHT_M_S * (clock_s - truth.clock_s[satellite, epoch])
         weather = 1 + 0.015 * np.sin(lines.gps_seconds / 30_000 + random.uniform(0, 7))
         range_m += weather * tropospheric_delay_m(site.lat_deg, site.height_m, lines.elevation_deg)
 
-        carrier_hz = np.stack([np.full(len(lines), L1_HZ), sky.second_hz[satellite]])
+        carrier_hz = np.stack([np.full(len(lines), L1_HZ), truth.second_hz[satellite]])
         delay_m = ionosphere.slant_tec(lines) * L1_M_PER_TECU * (L1_HZ / carrier_hz) ** 2
-        hardware_s = sky.group_delay_s.copy()
-        hardware_s[1] -= [1e-9 * self.bias_ns[name[0]] for name in sky.satellites]
+        hardware_s = truth.group_delay_s.copy()
+        hardware_s[1] -= [1e-9 * self.bias_ns[name[0]] for name in truth.satellites]
         code_m = range_m + delay_m + SPEED_OF_LIGHT_M_S * hardware_s[:, satellite]
         code_m += self._disturbance_m(lines, satellite, 0.12, random)
 
         risen = np.r_[True, (np.diff(satellite) != 0) | (np.diff(epoch) != 1)][: len(epoch)]
-        hours = np.diff(sky.epochs_s, prepend=sky.epochs_s[0])[epoch] / 3600
+        hours = np.diff(truth.epochs_s, prepend=truth.epochs_s[0])[epoch] / 3600
         slipped = ~risen & (random.random(len(lines)) < self.slips_per_hour * hours)
         phase_m = range_m - delay_m + _ambiguities(risen, slipped, random) * SPEED_OF_LIGHT_M_S / carrier_hz
         phase_m += self._disturbance_m(lines, satellite, 0.0012, random)
         noticed = slipped & (random.random(len(lines)) < 0.5)
-        return Tracks(satellite, epoch, lines, carrier_hz, code_m, phase_m, risen | slipped, noticed)
+        return Measurements(satellite, epoch, lines, carrier_hz, code_m, phase_m, risen | slipped, noticed)
 
-    def observations(self, sky: Sky, tracks: Tracks) -> Observations:
-        """The tracks as a RINEX file would hold them."""
-        names = sky.satellites[tracks.satellite]
+    def observations(self, truth: TrueSatellites, measured: Measurements) -> Observations:
+        """The measurements as a RINEX file would hold them."""
+        names = truth.satellites[measured.satellite]
         values, lost_lock = {}, {}
         signals = [(0, FIRST_SIGNAL, np.ones(len(names), bool))]
         signals += [(1, signal, names.astype("U1") == system) for system, signal in SECOND_SIGNAL.items()]
         for row, signal, has in signals:
             if has.any():
-                cycles = tracks.phase_m[row] * tracks.carrier_hz[row] / SPEED_OF_LIGHT_M_S
-                values["C" + signal] = np.where(has, tracks.code_m[row].round(3), np.nan)
+                cycles = measured.phase_m[row] * measured.carrier_hz[row] / SPEED_OF_LIGHT_M_S
+                values["C" + signal] = np.where(has, measured.code_m[row].round(3), np.nan)
                 values["L" + signal] = np.where(has, cycles.round(3), np.nan)
-                lost_lock["L" + signal] = has & tracks.lost_lock
+                lost_lock["L" + signal] = has & measured.lost_lock
         unordered = Observations(
-            self.station.name, sky.epochs_s, tracks.epoch, names, values, lost_lock, self.position_m
+            self.station.name, truth.epochs_s, measured.epoch, names, values, lost_lock, self.position_m
         )
-        return unordered.select(np.argsort(tracks.epoch, kind="stable"))
+        return unordered.select(np.argsort(measured.epoch, kind="stable"))
 
     def _source_m(self, position_m: Floats, velocity_m_s: Floats, clock_s: Floats) -> Floats:
         """Where each signal left its satellite, in the Earth-fixed axes of its arrival."""

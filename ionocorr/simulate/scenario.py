@@ -19,7 +19,7 @@ from ionocorr.output import AnyPath, write_output
 from ionocorr.progress import track
 from ionocorr.simulate.constellation import broadcast_klobuchar, true_ephemerides, with_errors
 from ionocorr.simulate.ionosphere import Ionosphere
-from ionocorr.simulate.receiver import FIRST_SIGNAL, SECOND_SIGNAL, Receiver, Sky, Tracks
+from ionocorr.simulate.receiver import FIRST_SIGNAL, SECOND_SIGNAL, Measurements, Receiver, TrueSatellites
 
 EUROPE = (
     Station("SIMA", 52.6, 1.1, 60.0),
@@ -95,8 +95,8 @@ class Scenario:
     @cached_property
     def biases_ns(self) -> dict[tuple[str, str], float]:
         """The true code biases, first code minus second, by owner and pair: ("G07", "G C1C-C2W") or ("SIMA", ...)."""
-        first_s, second_s = self._sky.group_delay_s
-        satellites = zip(self._sky.satellites.tolist(), (1e9 * (first_s - second_s)).tolist(), strict=True)
+        first_s, second_s = self._true_satellites.group_delay_s
+        satellites = zip(self._true_satellites.satellites.tolist(), (1e9 * (first_s - second_s)).tolist(), strict=True)
         biases = {(name, _pair(name[0])): bias_ns for name, bias_ns in satellites}
         for station in self.stations:
             biases |= {(station.name, _pair(s)): self._receiver(station).bias_ns[s] for s in self.systems}
@@ -109,7 +109,7 @@ class Scenario:
     def observations(self, station: Station | str) -> Observations:
         """What a station, or one of `stations` by name, records."""
         receiver = self._receiver(station)
-        return receiver.observations(self._sky, self._track(receiver))
+        return receiver.observations(self._true_satellites, self._measure(receiver))
 
     def rays(self, mask_deg: float = 10.0) -> Rays:
         """The rays of all stations with no files between, and with every slip known."""
@@ -136,8 +136,8 @@ class Scenario:
         write_output(path, observation_bytes(self.observations(station), _NOTE))
 
     @cached_property
-    def _sky(self) -> Sky:
-        return Sky.of(self.true_navigation, np.arange(self.start_s, self.end_s, self.interval_s))
+    def _true_satellites(self) -> TrueSatellites:
+        return TrueSatellites.of(self.true_navigation, np.arange(self.start_s, self.end_s, self.interval_s))
 
     def _random(self, name: str, *more: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, zlib.crc32(name.encode()), *more])
@@ -148,25 +148,27 @@ class Scenario:
         bias_ns = {system: float(self._random(station.name, ord(system)).normal(0, 6)) for system in SECOND_SIGNAL}
         return Receiver(station, bias_ns, self.noise, self.slips_per_hour)
 
-    def _track(self, receiver: Receiver) -> Tracks:
-        return receiver.track(self._sky, self.truth, self._random(receiver.station.name, int(self.start_s)))
+    def _measure(self, receiver: Receiver) -> Measurements:
+        return receiver.measure(
+            self._true_satellites, self.truth, self._random(receiver.station.name, int(self.start_s))
+        )
 
     def _ray_columns(self, number: int, station: Station, mask_deg: float) -> dict[str, np.ndarray]:
-        tracks = self._track(self._receiver(station))
-        keep = tracks.lines.elevation_deg >= mask_deg
-        lines, satellite = tracks.lines[keep], tracks.satellite[keep]
-        tecu_per_m = 1 / (L1_M_PER_TECU * ((L1_HZ / tracks.carrier_hz[1, keep]) ** 2 - 1))
+        measured = self._measure(self._receiver(station))
+        keep = measured.lines.elevation_deg >= mask_deg
+        lines, satellite = measured.lines[keep], measured.satellite[keep]
+        tecu_per_m = 1 / (L1_M_PER_TECU * ((L1_HZ / measured.carrier_hz[1, keep]) ** 2 - 1))
         return {
             "station": np.full(len(lines), number),
-            "pair": np.array([self.systems.index(name[0]) for name in self._sky.satellites])[satellite],
-            "satellite": self._sky.satellites[satellite],
+            "pair": np.array([self.systems.index(name[0]) for name in self._true_satellites.satellites])[satellite],
+            "satellite": self._true_satellites.satellites[satellite],
             "gps_seconds": lines.gps_seconds,
             "azimuth_deg": lines.azimuth_deg,
             "elevation_deg": lines.elevation_deg,
-            "phase_tecu": (tracks.phase_m[0] - tracks.phase_m[1])[keep] * tecu_per_m,
-            "code_tecu": (tracks.code_m[1] - tracks.code_m[0])[keep] * tecu_per_m,
+            "phase_tecu": (measured.phase_m[0] - measured.phase_m[1])[keep] * tecu_per_m,
+            "code_tecu": (measured.code_m[1] - measured.code_m[0])[keep] * tecu_per_m,
             "tecu_per_ns": tecu_per_m * SPEED_OF_LIGHT_M_S * 1e-9,
-            "starts_arc": np.diff(np.cumsum(tracks.starts_arc)[keep], prepend=0) > 0,
+            "starts_arc": np.diff(np.cumsum(measured.starts_arc)[keep], prepend=0) > 0,
         }
 
 

@@ -6,7 +6,7 @@ import pytest
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.signals import L1_M_PER_TECU, SPEED_OF_LIGHT_M_S
 from ionocorr.positioning.pseudoranges import pseudoranges
-from ionocorr.positioning.single_point import look
+from ionocorr.positioning.single_point import geometry_at
 from ionocorr.positioning.smoothing import MEMORY_S, code_noise_m
 from ionocorr.simulate.scenario import USER
 
@@ -18,7 +18,7 @@ def case(scenario):
     ranges, clean = (
         pseudoranges(each.observations(USER), Orbits(world.navigation)) for each in (world, replace(world, noise=0.0))
     )
-    lines = look(ranges, world.position_m(USER)).lines
+    lines = geometry_at(ranges, world.position_m(USER)).lines
     settled = (lines.elevation_deg > 20) & (ranges.epoch > 30)
 
     def left_m(given, delay_m):

@@ -1,4 +1,7 @@
-"""Layers over a background: how the filter's state becomes slant TEC."""
+"""Layers over a background: how the filter's state becomes slant TEC.
+
+Step k is the window from k x WINDOW_S. Its state holds the values at its end, and their change over it.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field

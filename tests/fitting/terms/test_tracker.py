@@ -17,7 +17,7 @@ from ionocorr.geodesy.signals import L1_M_PER_TECU
 from ionocorr.observe.residuals import Residuals
 from ionocorr.observe.surveyed import Surveyed
 from ionocorr.positioning.pseudoranges import pseudoranges
-from ionocorr.positioning.single_point import look
+from ionocorr.positioning.single_point import geometry_at
 from ionocorr.sets.collection import Sets
 from ionocorr.sets.satellite_terms_set import read_terms
 from ionocorr.simulate.scenario import USER
@@ -46,8 +46,8 @@ def misses_m(world, delays):
     user, views = replace(world, noise=0.0).observations(USER), {}
     for rule in ("nearest", "newest"):
         ranges = pseudoranges(user, Orbits(world.navigation), rule=rule)
-        sky = look(ranges, world.position_m(USER))
-        views[rule] = ranges, sky.lines, sky.misclosure_m - delays(sky.lines)[0]
+        geometry = geometry_at(ranges, world.position_m(USER))
+        views[rule] = ranges, geometry.lines, geometry.misclosure_m - delays(geometry.lines)[0]
 
     def misses(frames, rule="nearest", after_s=0):
         ranges, lines, error_m = views[rule]
