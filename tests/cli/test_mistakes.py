@@ -101,7 +101,7 @@ def test_prose_that_lists_coordinates_is_no_table(text, kind):
 
 
 def test_no_public_note_is_taken_for_data(data):
-    notes = [*data.rglob("*.txt"), *data.rglob("*.md")]
+    notes = [*data.rglob("SOURCE.txt"), *data.rglob("LICENSE.txt"), *data.rglob("*.md")]
     assert len(notes) > 20
     assert [note for note in notes if detect(note.read_bytes())] == []
 

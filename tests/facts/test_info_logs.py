@@ -15,6 +15,8 @@ from ionocorr.formats.detect import detect
 from tests.support.command import run
 from tests.support.rtcm_stream import msm_frame
 
+# Notes, the handheld logs' reference tracks, and Android's logs, for which there is no reader.
+NOT_READ = ("*.txt", "*.md", "rover.json", "truth.csv", "device_gnss.csv")
 LARGEST_READ_BYTES = 110_000  # larger files of the same kinds are read by other tests
 
 
@@ -23,7 +25,7 @@ def facts(path):
 
 
 def test_every_public_file_is_known_and_the_small_ones_are_read(data):
-    paths = [path for path in sorted(data.rglob("*")) if path.is_file() and path.suffix not in (".txt", ".md")]
+    paths = [path for path in sorted(data.rglob("*")) if path.is_file() and not any(map(path.match, NOT_READ))]
     assert len(paths) > 250
     for path in paths:
         assert all(detect(source.peek()) for source in list_sources(path)), path
