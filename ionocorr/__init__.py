@@ -14,7 +14,6 @@ if TYPE_CHECKING:  # the same names as in _HOMES, for type checkers and editors
     from ionocorr.correct.positions import position as position
     from ionocorr.errors import InputError as InputError
     from ionocorr.exports.export import export_sets as export_sets
-    from ionocorr.facts.description import describe as describe
     from ionocorr.field.playback import replay as replay
     from ionocorr.field.run import FieldOptions as FieldOptions
     from ionocorr.field.run import field_test as field_test
@@ -26,6 +25,7 @@ if TYPE_CHECKING:  # the same names as in _HOMES, for type checkers and editors
     from ionocorr.formats.tracks.fixes import Fixes as Fixes
     from ionocorr.geodesy.region import Region as Region
     from ionocorr.geodesy.sightlines import Sightlines as Sightlines
+    from ionocorr.info.description import describe as describe
     from ionocorr.inputs.archive import fetch as fetch
     from ionocorr.inputs.cluster import dask_executor as dask_executor
     from ionocorr.models.station.zenith import Sinusoid as Sinusoid
@@ -60,7 +60,7 @@ _HOMES = {
     "Validation": "scoring.scores",
     "correct_file": "correct.files",
     "dask_executor": "inputs.cluster",
-    "describe": "facts.description",
+    "describe": "info.description",
     "export_sets": "exports.export",
     "fetch": "inputs.archive",
     "field_report": "report.field_page",

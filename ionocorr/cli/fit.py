@@ -32,7 +32,7 @@ def fit(
 ) -> None:
     """Fit the ionosphere to a network's files, and pack it into sets."""
     from ionocorr.fitting import fit as fitting
-    from ionocorr.formats.detect import Kind
+    from ionocorr.formats.kinds import Holds
     from ionocorr.inputs.cluster import dask_executor
     from ionocorr.inputs.gathering import gather
     from ionocorr.report.zenith import PLOT_FORMATS, zenith_csv, zenith_plot
@@ -49,7 +49,7 @@ def fit(
     check_distinct(*outputs)
     inputs = gather(paths or [])
     # An earlier run's sets or state may lie in an input folder; they are not read, and may be replaced.
-    read = [source.path for kind, source in inputs.sources if kind not in (Kind.SETS, Kind.FILTER_STATE)]
+    read = [source.path for kind, source in inputs.sources if kind.holds not in (Holds.SETS, Holds.FILTER_STATE)]
     for path in outputs:
         named = (options.background, None if path is save_state else options.resume)
         check_output(path, [*read, *filter(None, named)])

@@ -1,25 +1,17 @@
 """Correct a file of any kind: the same format out as in."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 from ionocorr.correct.job import CorrectOptions, CorrectSummary, Job
 from ionocorr.correct.logs import correct_log
 from ionocorr.correct.opening import as_sets, open_products, open_receiver_data
-from ionocorr.correct.rinex import correct_rinex
-from ionocorr.correct.tracks import correct_csv, correct_gpx
-from ionocorr.formats.detect import Kind
+from ionocorr.correct.ranges import correct_ranges
+from ionocorr.correct.tracks import correct_track
+from ionocorr.formats.editing import MovePositions, RewriteRanges
+from ionocorr.formats.kinds import Kind
 from ionocorr.formats.named_compression import compress_as_named
 from ionocorr.output import AnyPath, check_output, write_output
 from ionocorr.sets.collection import Sets
-
-_CORRECTORS: dict[Kind, Callable[[Job], tuple[bytes, CorrectSummary]]] = {
-    Kind.OBSERVATIONS: correct_rinex,
-    Kind.UBX: correct_log,
-    Kind.RTCM3: correct_log,
-    Kind.NMEA: correct_log,
-    Kind.GPX: correct_gpx,
-    Kind.CSV: correct_csv,
-}
 
 
 def correct_file(
@@ -35,8 +27,18 @@ def correct_file(
     """
     products = open_products(nav)
     check_output(output, [source, *products.paths, *([] if isinstance(sets, Sets) else [sets])])
-    sets, document = as_sets(sets), open_receiver_data(source, _CORRECTORS)
-    assert document.kind
-    data, correction = _CORRECTORS[document.kind](Job(document, sets, products, options or CorrectOptions(), output))
+    sets = as_sets(sets)
+    kind, document = open_receiver_data(source, lambda kind: kind.correct)
+    data, correction = _corrected(kind, Job(document, sets, products, options or CorrectOptions(), output))
     write_output(output, compress_as_named(data, output))
     return correction
+
+
+def _corrected(kind: Kind, job: Job) -> tuple[bytes, CorrectSummary]:
+    match kind.correct:
+        case RewriteRanges(editor):
+            return correct_ranges(job, kind.read, editor)
+        case MovePositions():
+            return correct_track(job, kind.read(job.document))
+        case _:
+            return correct_log(job)

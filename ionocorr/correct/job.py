@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ionocorr.errors import InputError
-from ionocorr.formats.container import Document
+from ionocorr.formats.document import Document
 from ionocorr.inputs.gathering import Inputs
 from ionocorr.output import AnyPath
 from ionocorr.positioning.pseudoranges import EphemerisRule, check_rule

@@ -7,7 +7,7 @@ import numpy as np
 
 from ionocorr.correct.job import CorrectOptions, Job
 from ionocorr.correct.logs import correct_log
-from ionocorr.formats.container import Document
+from ionocorr.formats.document import Document
 from ionocorr.formats.tracks.fixes import Fixes
 from ionocorr.formats.tracks.nmea import read_nmea_fixes
 from ionocorr.geodesy.frames import geodetic

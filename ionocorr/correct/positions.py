@@ -1,7 +1,6 @@
 """A receiver's file to single-point positions."""
 
 import logging
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -14,13 +13,10 @@ from ionocorr.correct.opening import as_sets, middle_s, open_products, open_rece
 from ionocorr.correct.refusals import no_delays, no_orbits
 from ionocorr.correct.terms import applied_rule, terms_of
 from ionocorr.errors import InputError
-from ionocorr.formats.container import Document
-from ionocorr.formats.detect import Kind
+from ionocorr.formats.document import Document
 from ionocorr.formats.observations import Observations, merge_observations
 from ionocorr.formats.products.biases import CodeBiases
-from ionocorr.formats.rinex.obs import read_observations
 from ionocorr.formats.tracks.fixes import Fixes
-from ionocorr.formats.tracks.nmea import holds_fixes
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.frames import geodetic
 from ionocorr.geodesy.orbits import Orbits
@@ -43,9 +39,6 @@ from ionocorr.positioning.smoothing import BARE_MEMORY_S, MEMORY_S
 from ionocorr.sets.collection import Sets
 
 log = logging.getLogger(__name__)
-
-_RAW_UBX = re.compile(rb"\xb5\x62\x02[\x10\x15]")  # RXM-RAW and RXM-RAWX
-_KINDS = (Kind.OBSERVATIONS, Kind.UBX, Kind.RTCM3, Kind.NMEA)
 
 
 @dataclass(frozen=True)
@@ -85,11 +78,15 @@ def position(
     RINEX, UBX and RTCM 3 pseudoranges are solved. A log with none gives the receiver's own NMEA fixes, corrected.
     """
     options, products = options or PositionOptions(), open_products(nav)
-    sets, document = None if sets is None else as_sets(sets), open_receiver_data(source, _KINDS)
-    observations, carried = _read(document, products, options)
-    if document.kind is not Kind.OBSERVATIONS and not len(observations):
+    sets = None if sets is None else as_sets(sets)
+    kind, document = open_receiver_data(source, lambda kind: kind.solve)
+    assert kind.solve
+    near_s = middle_s(products.orbits) if options.near_s is None else options.near_s
+    recording = kind.solve(document, band_signals(options.band), near_s)
+    observations = recording.observations
+    if kind.holds.is_stream and not len(observations):
         return _own_fixes(document, sets, products, options)
-    orbits = Orbits(Navigation.join([products.navigation or Navigation(), carried]), products.precise)
+    orbits = Orbits(Navigation.join([products.navigation or Navigation(), recording.navigation]), products.precise)
     if rule := applied_rule(document) if observations.corrected else None:
         if not orbits.navigation:
             raise InputError("holds satellite terms, which need broadcast orbits: give them with --nav", document.name)
@@ -102,7 +99,10 @@ def position(
     delays, model = _ionosphere(observations, orbits, sets, options, document.name)
     smooth_s = _memory_s(ranges, sets, document.name) if options.smooth else 0.0
     fixes = solve_positions(ranges, delays, options.mask_deg, terms=terms, smooth_s=smooth_s)
-    model += " and their satellite terms" * bool(terms) + f", smoothed over {smooth_s:g} s" * bool(smooth_s)
+    if terms:
+        model += " and their satellite terms"
+    if smooth_s:
+        model += f", smoothed over {smooth_s:g} s"
     if not len(fixes):
         raise InputError("no epoch has four sound satellites above the mask, so there is no position", document.name)
     if sets is not None and not fixes.corrected.any():
@@ -115,20 +115,6 @@ def position(
         notice = "%s: %d positions have no set and are not corrected, within %s"
         log.warning(notice, document.name, len(bare_s), span_text(bare_s[0], bare_s[-1]))
     return fixes
-
-
-def _read(document: Document, products: Inputs, options: PositionOptions) -> tuple[Observations, Navigation]:
-    """The observations, and the ephemerides that came with them."""
-    if document.kind is Kind.OBSERVATIONS:
-        return read_observations(document, band_signals(options.band)), Navigation()
-    from ionocorr.formats.logs.decoder import read_log
-
-    near_s = middle_s(products.orbits) if options.near_s is None else options.near_s
-    decoded = read_log(document, near_s)
-    if len(decoded.observations) and not _RAW_UBX.search(document.data) and holds_fixes(document.data):
-        notice = "%s: solving its RTCM 3 pseudoranges, not its NMEA fixes. In a rover's log they are the base's"
-        log.warning(notice, document.name)
-    return decoded.observations, decoded.navigation
 
 
 def _own_fixes(document: Document, sets: Sets | None, products: Inputs, options: PositionOptions) -> Fixes:

@@ -9,8 +9,7 @@ import numpy as np
 from firmware_host.wire import SATELLITE_TERMS
 from ionocorr.arrays import Bools, Strings
 from ionocorr.correct.job import Job
-from ionocorr.formats.container import Document
-from ionocorr.formats.detect import HEAD_BYTES
+from ionocorr.formats.document import HEAD_BYTES, Document
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.positioning.pseudoranges import EphemerisRule, RangeTerms, issues_of_data
 from ionocorr.positioning.single_point import Terms

@@ -1,7 +1,6 @@
-"""Positions that carry only a time and a place, in GPX or CSV, moved by a Fourier set."""
+"""Positions that carry only a time and a place, moved by a Fourier set."""
 
 import logging
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,8 +10,7 @@ from ionocorr.arrays import Bools, Floats
 from ionocorr.correct.job import CorrectSummary, Job
 from ionocorr.correct.refusals import not_covered
 from ionocorr.errors import InputError
-from ionocorr.formats.tracks.gpx import is_moved, move_points, read_gpx
-from ionocorr.formats.tracks.track_csv import read_track_csv
+from ionocorr.formats.editing import EditableTrack
 from ionocorr.geodesy.frames import earth_fixed, geodetic
 from ionocorr.geodesy.sightlines import Sightlines, local_axes
 from ionocorr.sets.fourier_set import FourierSet
@@ -20,38 +18,18 @@ from ionocorr.sets.frames import Header
 
 log = logging.getLogger(__name__)
 
-_TWICE = "has already been corrected by ionocorr; give the original file"
 
-
-def correct_gpx(job: Job) -> tuple[bytes, CorrectSummary]:
-    """Track points and waypoints that have a time. Routes are plans, and differential fixes need no help."""
-    if is_moved(job.document):
-        raise InputError(_TWICE, job.document.name)
-    points = read_gpx(job.document)
-    fixes = [point for point in points if point.element != "rtept" and point.fix not in ("none", "dgps", "pps")]
-    columns = np.array([(p.gps_seconds, p.lat_deg, p.lon_deg, p.height_m) for p in fixes]).reshape(-1, 4).T
-    rows, *places = _corrected(job, *columns)
-    moved = [
-        replace(point, lat_deg=lat_deg, lon_deg=lon_deg, height_m=height_m)
-        for point, covered, lat_deg, lon_deg, height_m in zip(fixes, rows, *places, strict=True)
-        if covered
-    ]
-    return move_points(job.document, moved), CorrectSummary("positions", len(moved), len(points) - len(moved))
-
-
-def correct_csv(job: Job) -> tuple[bytes, CorrectSummary]:
-    """Every row with a time and a place."""
-    track = read_track_csv(job.document)
+def correct_track(job: Job, track: EditableTrack) -> tuple[bytes, CorrectSummary]:
+    """Every position with a time and a place."""
     if track.is_moved:
-        raise InputError(_TWICE, job.document.name)
+        raise InputError("has already been corrected by ionocorr; give the original file", job.document.name)
     if track.solved_with_model and job.options.receiver_model == "none":
         cause = "its column `corrected` says that the ionosphere is already out, so its receiver model is not none"
         raise InputError(cause, job.document.name)
     rows, *places = _corrected(job, track.gps_seconds, track.lat_deg, track.lon_deg, track.height_m)
     if np.isnan(track.height_m).all():
         log.info("%s: no heights in metres, so only latitude and longitude are corrected", job.document.name)
-    data = track.moved(rows, *places).replace(b"\n", job.document.newline)
-    return data, CorrectSummary("positions", int(rows.sum()), int((~rows).sum()))
+    return track.moved(rows, *places), CorrectSummary("positions", int(rows.sum()), int((~rows).sum()))
 
 
 def _corrected(

@@ -6,7 +6,7 @@ Beside the receiver's raw log it lets a field test be replayed to the same bytes
 import json
 
 from ionocorr.errors import InputError
-from ionocorr.formats.container import Document
+from ionocorr.formats.document import Document
 
 SUFFIX = ".link"
 VERSION = 1

@@ -1,24 +1,18 @@
 """A log played into a port, at the pace of its own time tags."""
 
-import struct
 import time
 from collections import defaultdict
 
-from firmware_host import sentence
-from firmware_host.bits import BitReader
-from firmware_host.splitter import NMEA, RTCM3, UBX
 from ionocorr.correct.logs import split_log
 from ionocorr.correct.opening import open_log
 from ionocorr.errors import InputError
+from ionocorr.formats.logs.protocols import PROTOCOLS
 from ionocorr.geodesy.timescales import DAY_S
 from ionocorr.links.link import DEFAULT_BAUD, Link
 from ionocorr.output import AnyPath
 from ionocorr.progress import track
 
 LONGEST_PAUSE_S = 60.0
-_TIME_FIELDS = {b"GGA": 1, b"RMC": 1, b"GNS": 1, b"ZDA": 1, b"GLL": 5}
-# The NAV messages that start with the time of week: POSECEF, POSLLH, STATUS, SOL, PVT, TIMEGPS, CLOCK, SVINFO, SAT.
-_TIMED_NAV = frozenset({0x01, 0x02, 0x03, 0x06, 0x07, 0x20, 0x22, 0x30, 0x35})
 _WRITE_BYTES = 1024
 
 
@@ -64,19 +58,6 @@ def schedule(pieces: list[tuple[str, bytes]]) -> list[tuple[float, bytes]]:
 def _time_tag(protocol: str, piece: bytes) -> tuple[str, float] | None:
     """A frame's time scale, and its seconds in that scale, which count modulo a day."""
     try:
-        if protocol == NMEA and piece[3:6] in _TIME_FIELDS and piece[1:2] != b"P":
-            whole, _, part = sentence.fields(piece)[_TIME_FIELDS[piece[3:6]]].partition(".")
-            return NMEA, sentence.second_of_day(whole) + sentence.number(f"0.{part}")
-        if protocol == UBX and piece[2] == 1 and piece[3] in _TIMED_NAV:
-            return "NAV", struct.unpack_from("<I", piece, 6)[0] / 1000
-        if protocol == UBX and piece[2:4] == b"\x02\x15":
-            return "RAWX", struct.unpack_from("<d", piece, 6)[0]
-        if protocol == RTCM3:
-            number = BitReader(piece, 24).unsigned(12)
-            if 1009 <= number <= 1012 or 1081 <= number <= 1087:
-                return "GLONASS", BitReader(piece, 48 if number < 1081 else 51).unsigned(27) / 1000
-            if 1001 <= number <= 1004 or 1071 <= number <= 1137:
-                return str(number // 10), BitReader(piece, 48).unsigned(30) / 1000
-    except (ValueError, IndexError, struct.error):
-        pass
-    return None
+        return PROTOCOLS[protocol].time_tag(piece) if protocol in PROTOCOLS else None
+    except (ValueError, IndexError):
+        return None

@@ -9,24 +9,21 @@ from typing import Literal
 
 import numpy as np
 
-from firmware_host import sentence
 from firmware_host.bridge import Bridge
 from firmware_host.epoch import CORRECTED
-from firmware_host.splitter import NMEA, RTCM3, UBX
-from firmware_host.wire import SIGNATURE
+from firmware_host.splitter import NMEA, OTHER
 from ionocorr.arrays import Bools, Floats
 from ionocorr.correct.positions import PositionOptions, position
 from ionocorr.errors import InputError
 from ionocorr.field.status import FieldStatus, SetInUse
 from ionocorr.field.summary import FieldSummary, Place, Track
+from ionocorr.formats.logs.nmea import Sentence
+from ionocorr.formats.signatures import SET_FRAMES, protocol_of
 from ionocorr.geodesy.frames import earth_fixed, east_north_up
 from ionocorr.output import AnyPath
 from ionocorr.sets.collection import Sets
 
 Positions = dict[str, tuple[Floats, Floats]]  # by label: GPS seconds, and Earth-fixed metres
-
-# The fields of a sentence's latitude, altitude and geoid height.
-_COLUMNS = {b"GGA": (2, 9, 11), b"GNS": (2, 9, 10), b"RMC": (3, 0, 0), b"GLL": (1, 0, 0)}
 
 
 class Recorder(ExitStack):
@@ -46,17 +43,19 @@ class Recorder(ExitStack):
         corrected, judged = counts.get(CORRECTED, 0), sum(counts.values())
         changed, now = self._bridge.take(protocol, piece), self._bridge.epoch.clock.now
         is_corrected = counts.get(CORRECTED, 0) > corrected
-        if protocol == UBX or (protocol == RTCM3 and piece[3:5] != SIGNATURE):
+        if protocol_of(protocol, piece) not in (NMEA, OTHER, SET_FRAMES):
             self._spools[0].write(piece)
             self._spools[1].write(changed)
         if now is None or sum(counts.values()) == judged:
             return changed
-        if protocol != NMEA:
+        if protocol == NMEA:
+            before, after = Sentence(piece).fix(), Sentence(changed).fix()
+            if before and after:
+                self._fixes.extend([now, is_corrected, *before.place, *after.place])
+        else:
             self._has_raw = True
-            self._raw_s.extend([now] * is_corrected)
-        elif piece[3:6] in _COLUMNS:
-            with suppress(ValueError, IndexError):
-                self._fixes.extend([now, is_corrected, *_place(piece), *_place(changed)])
+            if is_corrected:
+                self._raw_s.append(now)
         return changed
 
     def summary(self, status: FieldStatus, truth: Place | None, nav: Sequence[AnyPath]) -> FieldSummary:
@@ -117,16 +116,6 @@ class Recorder(ExitStack):
 
 def _preferring(table: Floats, rows: Bools) -> Floats:
     return table[rows] if rows.any() else table
-
-
-def _place(frame: bytes) -> Place:
-    """With the height above the ellipsoid, or NaN."""
-    fields, (at, altitude_at, geoid_at) = sentence.fields(frame), _COLUMNS[frame[3:6]]
-    height_m = float("nan")
-    if altitude_at and fields[altitude_at]:
-        height_m = sentence.number(fields[altitude_at]) + sentence.number(fields[geoid_at] or "0")
-    lat_deg = sentence.degrees(fields[at], fields[at + 1], "NS")
-    return lat_deg, sentence.degrees(fields[at + 2], fields[at + 3], "EW"), height_m
 
 
 @contextmanager

@@ -9,9 +9,7 @@ from ionocorr.errors import InputError
 from ionocorr.fitting.options import FitOptions
 from ionocorr.fitting.windowed_methods import harmonic, single_station, soundings_of, windowed_spline
 from ionocorr.formats.container import open_documents
-from ionocorr.formats.detect import Kind
-from ionocorr.formats.products.ionex import read_ionex
-from ionocorr.formats.products.space_weather import read_space_weather
+from ionocorr.formats.kinds import Holds, kind_of
 from ionocorr.inputs.gathering import Inputs
 from ionocorr.models.background import Background, RepeatedMaps
 from ionocorr.models.estimate import Method
@@ -28,21 +26,24 @@ log = logging.getLogger(__name__)
 def background_of(inputs: Inputs, options: FitOptions) -> Background:
     """The named maps; or IRI, with F10.7 from the options, from a space-weather file, or left to be fitted."""
     if options.background is not None:
-        documents = [document for document in open_documents(Path(options.background)) if document.kind is Kind.IONEX]
-        if len(documents) != 1:
+        documents = ((kind_of(document), document) for document in open_documents(Path(options.background)))
+        maps = [(kind, document) for kind, document in documents if kind and kind.holds is Holds.MAPS]
+        if len(maps) != 1:
             raise InputError("must be one IONEX file to serve as the background", options.background)
-        return Background(RepeatedMaps(read_ionex(documents[0]), documents[0].name))
+        kind, document = maps[0]
+        return Background(RepeatedMaps(kind.read(document), document.name))
     if options.f107 is not None:
         return Background(Iri(options.f107))
-    if document := next(inputs.documents(Kind.SPACE_WEATHER), None):
-        log.info("%s: gives F10.7", document.name)
-        return Background(Iri(partial(read_space_weather(document).on, causal=options.causal)))
+    if fluxes := inputs.holding_any(Holds.SOLAR_FLUX):
+        kind, source = fluxes[0]
+        log.info("%s: gives F10.7", source.name)
+        return Background(Iri(partial(kind.read(source.open()).on, causal=options.causal)))
     return Background.of_unknown_flux()
 
 
 def _filtering(inputs: Inputs, options: FitOptions, background: Background | None) -> Filtering:
     given = None if options.causal else inputs.biases
-    if options.causal and any(kind in (Kind.CODE_DCB, Kind.BIAS_SINEX) for kind, _ in inputs.sources):
+    if options.causal and inputs.holding_any(Holds.BIASES):
         log.info("the bias files are left out: they were solved after the fact, and this fit is causal")
     published = options.preset == "published"
     tracker = Tracker(prior.PUBLISHED if published else None, background, given)

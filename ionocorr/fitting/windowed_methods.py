@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 from ionocorr.fitting.options import SEARCH, FitOptions
-from ionocorr.formats.detect import Kind
 from ionocorr.inputs.gathering import Inputs
 from ionocorr.models.background import Background
 from ionocorr.models.estimate import Method
@@ -17,7 +16,7 @@ from ionocorr.models.windowed.spline import PUBLISHED_LEVELS, WindowedSpline
 from ionocorr.observe.civil_bias import with_civil_links
 from ionocorr.observe.rays import Rays
 from ionocorr.observe.soundings import Soundings
-from ionocorr.observe.spacecraft import LOOK_AHEAD_S, Spacecraft, Surroundings
+from ionocorr.observe.spacecraft import LOOK_AHEAD_S, SOUNDING_CONTENTS, Spacecraft, Surroundings
 
 log = logging.getLogger(__name__)
 
@@ -37,15 +36,14 @@ def harmonic(inputs: Inputs, options: FitOptions, background: Background) -> Met
 
 
 def single_station(inputs: Inputs, options: FitOptions) -> Method:
-    for kind, source in inputs.sources:
-        if kind in (Kind.NETCDF, Kind.CDF):
-            log.warning("%s: skipped, as the method station uses a station's code alone", source.name)
+    for _, source in inputs.holding_any(*SOUNDING_CONTENTS):
+        log.warning("%s: skipped, as the method station uses a station's code alone", source.name)
     return SingleStation(Sources(with_civil_links(inputs)), inputs.maps, options.exponent, **_settings(options))
 
 
 def soundings_of(inputs: Inputs, options: FitOptions) -> Callable[[Rays], Sequence[Soundings]]:
     """For the filter, whose layers lie over what the stations see. A causal one gets each once its median is whole."""
-    spacecraft, delay_s = Spacecraft(inputs), LOOK_AHEAD_S * options.causal
+    spacecraft, delay_s = Spacecraft(inputs), LOOK_AHEAD_S if options.causal else 0.0
 
     def during(rays: Rays) -> list[Soundings]:
         found = spacecraft.during(

@@ -9,41 +9,15 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 
 from ionocorr import limits
 from ionocorr.errors import InputError
 from ionocorr.formats.compression import Unpacked, check_expansion, is_hatanaka, restore_hatanaka, unpack
-from ionocorr.formats.detect import BINARY_KINDS, HEAD_BYTES, LOG_KINDS, Kind, detect
+from ionocorr.formats.document import HEAD_BYTES, Document
+from ionocorr.formats.kinds import Kind, Layout, detect
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Document:
-    """The content of a file or a zip member, decompressed.
-
-    Text has no byte-order mark and its lines end in LF; UTF-16 has become UTF-8. Binary formats and receiver logs,
-    NMEA among them, keep every byte.
-    """
-
-    path: Path
-    name: str  # for messages: the path, and the member if it is one
-    data: bytes = field(repr=False)
-    newline: bytes = b"\n"  # what the lines ended in, for those who write the same format back
-
-    @cached_property
-    def text(self) -> str:
-        return decode_text(self.data)
-
-    @property
-    def is_compact(self) -> bool:
-        return is_hatanaka(self.data)
-
-    @cached_property
-    def kind(self) -> Kind | None:
-        return detect(self.data[:HEAD_BYTES])
 
 
 @dataclass(frozen=True)
@@ -73,18 +47,19 @@ class Source:
             kind = detect(data[:HEAD_BYTES])
             if _is_text(data[:HEAD_BYTES], kind):
                 data, newline = _with_line_feeds(data)
-            if kind not in {*BINARY_KINDS, Kind.GPX, None}:
+            in_lines = kind and kind.layout in (Layout.LINES, Layout.TABLE)
+            if in_lines:
                 _check_lines(data)
             if is_hatanaka(data) and not (keep_compact and data.endswith(b"\n") and not cut_off):
                 data, ended_early = _within(
                     restore_hatanaka(self._whole_lines(data, cut_off), most_bytes + 1), most_bytes
                 )
                 cut_off |= ended_early
-            if cut_off and kind not in {*LOG_KINDS, Kind.OBSERVATIONS}:
+            if cut_off and not (kind and kind.holds.is_recording):
                 raise InputError("is cut off: the compressed data end early")
         if cut_off:
             log.warning("%s: the file is cut off; what comes before the cut is used", self.name)
-            data = data[: data.rfind(b"\n") + 1] if kind is Kind.OBSERVATIONS else data
+            data = data[: data.rfind(b"\n") + 1] if in_lines else data
         return Document(self.path, self.name, data, newline)
 
     def _whole_lines(self, compact: bytes, cut_off: bool) -> bytes:
@@ -143,14 +118,6 @@ def open_documents(path: str | os.PathLike[str]) -> Iterator[Document]:
     return (source.open() for source in list_sources(path))
 
 
-def decode_text(data: bytes) -> str:
-    """UTF-8 where it is valid, else Latin-1, which older files use in comments."""
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.decode("latin-1")
-
-
 @contextmanager
 def _blaming(name: str) -> Iterator[None]:
     """Turn every way in which reading can fail into an InputError that names the file."""
@@ -200,7 +167,7 @@ def _without_mark(data: bytes) -> bytes:
 
 
 def _is_text(head: bytes, kind: Kind | None) -> bool:
-    return kind not in BINARY_KINDS and (kind is not None or b"\0" not in head)
+    return kind.layout is not Layout.BINARY if kind else b"\0" not in head
 
 
 def _with_line_feeds(data: bytes) -> tuple[bytes, bytes]:

@@ -4,7 +4,7 @@ import math
 from types import TracebackType
 
 from ionocorr.errors import InputError
-from ionocorr.formats.container import Document
+from ionocorr.formats.document import Document
 from ionocorr.geodesy.timescales import full_year, gps_seconds
 
 

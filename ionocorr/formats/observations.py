@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ionocorr.arrays import Bools, Floats, Ints, Strings
+from ionocorr.geodesy.ephemerides import Navigation
 
 Wanted = Callable[[str, str], bool]  # of a system letter and a code such as "C1C": is it to be read?
 
@@ -59,6 +60,14 @@ class Observations:
             offsets={code: column[rows] for code, column in self.offsets.items()},
             scales={code: column[rows] for code, column in self.scales.items()},
         )
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A receiver's observations, and the ephemerides that came with them. Either may be empty."""
+
+    observations: Observations
+    navigation: Navigation
 
 
 def satellite_keys(satellite: Strings) -> Ints:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ionocorr.arrays import Floats
 from ionocorr.errors import InputError
-from ionocorr.formats.container import Document
+from ionocorr.formats.document import Document
 from ionocorr.geodesy.timescales import parse_time
 
 _DELIMITERS = ",;\t|"

@@ -3,66 +3,30 @@
 import logging
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from ionocorr import limits
 from ionocorr.errors import InputError
-from ionocorr.formats.container import Document, Source, list_sources
-from ionocorr.formats.detect import Kind, detect, holding_kinds
-from ionocorr.formats.observations import Observations, Wanted
-from ionocorr.formats.products.bias_sinex import read_bias_sinex
+from ionocorr.formats.container import Source, list_sources
+from ionocorr.formats.kinds import Holds, Kind, detect, holding_kinds
 from ionocorr.formats.products.biases import CodeBiases
-from ionocorr.formats.products.code_dcb import read_code_dcb
 from ionocorr.formats.products.coordinates import Coordinates
-from ionocorr.formats.products.ionex import IonexMaps, read_ionex
-from ionocorr.formats.products.sinex import read_sinex
-from ionocorr.formats.products.sp3 import read_sp3
-from ionocorr.formats.products.station_csv import read_station_csv
-from ionocorr.formats.rinex.crinex import read_columns
-from ionocorr.formats.rinex.nav import read_navigation
-from ionocorr.formats.rinex.obs_epochs import first_epoch_s
-from ionocorr.formats.rinex.obs_header import read_header
+from ionocorr.formats.products.ionex import IonexMaps
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.precise import PreciseOrbits
-from ionocorr.geodesy.timescales import INTERVAL_S, day_start
+from ionocorr.inputs.observation_files import ObservationFile, observation_file
 from ionocorr.output import AnyPath
 
 log = logging.getLogger(__name__)
 
 _SAME_SITE_M = 2000.0
 _NAMES_SHOWN = 3
-_OF_NO_USE = (Kind.CSV, Kind.GPX, Kind.NMEA, Kind.RTCM2)
-
-
-@dataclass(frozen=True)
-class ObservationFile:
-    """What the first kilobytes of an observation file tell, or a quick pass over a receiver's log."""
-
-    source: Source
-    station: str
-    start_s: float
-    position_m: tuple[float, ...] | None
-    corrected: bool
-    is_log: bool = False
-    near_s: float | None = None  # the date that the other inputs lend to a log that lacks its own
-
-    @property
-    def day_s(self) -> float:
-        """The GPS midnight at which its first day starts. The file may run on into later days."""
-        return day_start(self.start_s)
-
-    def read(self, wanted: Wanted, glonass_channels: Mapping[str, int] | None = None) -> Observations:
-        """At least the `wanted` columns. Of a log, whose decoding is slow, one epoch in each `INTERVAL_S`."""
-        if not self.is_log:
-            return replace(read_columns(self.source, wanted), station=self.station)
-        from ionocorr.formats.logs.decoder import read_log
-
-        decoded = read_log(self.source.open(), self.near_s, INTERVAL_S, glonass_channels)
-        return replace(decoded.observations, station=self.station)
+_OF_NO_USE = (Holds.TRACK, Holds.OTHER_STREAM)
 
 
 @dataclass(frozen=True)
@@ -93,8 +57,14 @@ class Inputs:
     def stations(self) -> list[str]:
         return sorted({file.station for file in self.observation_files})
 
-    def documents(self, *kinds: Kind) -> Iterator[Document]:
-        return (source.open() for kind, source in self.sources if kind in kinds)
+    def holding_any(self, *contents: Holds) -> list[tuple[Kind, Source]]:
+        """The sources of these contents, in the order in which they are joined."""
+        found = [(kind, source) for kind, source in self.sources if kind.holds in contents]
+        return sorted(found, key=lambda entry: not entry[0].joined_first)
+
+    def read(self, content: Holds) -> Iterator[Any]:
+        """What each source of one content holds, read one at a time."""
+        return (kind.read(source.open()) for kind, source in self.holding_any(content))
 
     def without(self, station: str) -> "Inputs":
         """The same, less one station's observations. Products that have been read stay read."""
@@ -110,13 +80,13 @@ class Inputs:
 
     @cached_property
     def navigation(self) -> Navigation | None:
-        parts = [read_navigation(document) for document in self.documents(Kind.NAVIGATION)]
+        parts = list(self.read(Holds.NAVIGATION))
         parts += [part for part in self.logged_navigation if len(part) or part.klobuchars]
         return Navigation.join(parts) if parts else None
 
     @cached_property
     def precise(self) -> PreciseOrbits | None:
-        parts = [read_sp3(document) for document in self.documents(Kind.SP3)]
+        parts = list(self.read(Holds.PRECISE_ORBITS))
         return PreciseOrbits.join(parts) if parts else None
 
     @cached_property
@@ -126,17 +96,15 @@ class Inputs:
     @cached_property
     def biases(self) -> CodeBiases:
         """From bias files only. Those in an IONEX file were solved with its map, and stay with it in `maps`."""
-        readers = {Kind.CODE_DCB: read_code_dcb, Kind.BIAS_SINEX: read_bias_sinex}
-        return CodeBiases.join(read(document) for kind, read in readers.items() for document in self.documents(kind))
+        return CodeBiases.join(self.read(Holds.BIASES))
 
     @cached_property
     def coordinates(self) -> Coordinates:
-        readers = {Kind.STATION_CSV: read_station_csv, Kind.SINEX: read_sinex}
-        return Coordinates.join(read(document) for kind, read in readers.items() for document in self.documents(kind))
+        return Coordinates.join(self.read(Holds.COORDINATES))
 
     @cached_property
     def maps(self) -> list[IonexMaps]:
-        return [read_ionex(document) for document in self.documents(Kind.IONEX)]
+        return list(self.read(Holds.MAPS))
 
 
 def gather(paths: AnyPath | Iterable[AnyPath]) -> Inputs:
@@ -150,10 +118,10 @@ def gather(paths: AnyPath | Iterable[AnyPath]) -> Inputs:
                 what = "no kind of file that ionocorr reads" if head else "empty"
                 log.info("%s: skipped, as it is %s", source.name, what)
                 continue
-            if kind in _OF_NO_USE:
+            if kind.holds in _OF_NO_USE:
                 log.info("%s: skipped, as this kind of file (%s) holds no observations or products", source.name, kind)
             sources.append((kind, source))
-            if kind is Kind.OBSERVATIONS and (file := _observation_file(source, head)):
+            if kind.holds is Holds.OBSERVATIONS and (file := observation_file(kind, source, head)):
                 files.append(file)
     logs, logged = _logs(Inputs(tuple(sources), tuple(files)))
     files = sorted([*files, *logs], key=lambda file: (file.start_s, file.source.name))
@@ -183,31 +151,18 @@ def _files(paths: Iterable[Path], seen: set[Path]) -> Iterator[Path]:
                 yield from _files([entry], seen)
 
 
-def _observation_file(source: Source, head: bytes) -> ObservationFile | None:
-    """The first epoch's own time counts: the header's is often that of the file it was cut from."""
-    head = head[: head.rfind(b"\n") + 1]
-    header = read_header(head, source.name)
-    start_s = first_epoch_s(head, header)
-    if start_s is None:  # a very long header, or no epoch, or damage, which a full reading will name
-        times_s = read_columns(source, lambda system, code: False).epochs_s
-        if not len(times_s):
-            log.warning("%s: skipped, as it holds no epochs", source.name)
-            return None
-        start_s = float(times_s.min())
-    position_m = None if header.position_m is None else tuple(header.position_m.tolist())
-    return ObservationFile(source, header.station(source.name), start_s, position_m, header.corrected)
-
-
 def _logs(others: Inputs) -> tuple[list[ObservationFile], list[Navigation]]:
     """The logs that hold observations, and the ephemerides of all. Pieces of one station's stream share a name."""
-    sources = [source for kind, source in others.sources if kind in (Kind.RTCM3, Kind.UBX)]
+    sources = [source for _, source in others.holding_any(Holds.RAW_STREAM)]
     if not sources:
         return [], []
     from ionocorr.inputs.station_logs import survey_logs
 
     surveys = survey_logs(sources, [file.start_s for file in others.observation_files], lambda: others.orbits)
     files = [
-        ObservationFile(source, survey.station, survey.start_s, survey.position_m, False, True, survey.near_s)
+        ObservationFile(
+            source, None, survey.station, survey.start_s, survey.position_m, corrected=False, near_s=survey.near_s
+        )
         for source, survey in zip(sources, surveys, strict=True)
         if survey.start_s is not None
     ]

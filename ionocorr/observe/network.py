@@ -18,7 +18,8 @@ from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.precise import PreciseOrbits
 from ionocorr.geodesy.timescales import DAY_S, format_time
-from ionocorr.inputs.gathering import Inputs, ObservationFile
+from ionocorr.inputs.gathering import Inputs
+from ionocorr.inputs.observation_files import ObservationFile
 from ionocorr.inputs.spans import orbits_span_text
 from ionocorr.observe.dual_frequency import SYSTEMS, is_wanted
 from ionocorr.observe.extract import extract_rays, join_rays

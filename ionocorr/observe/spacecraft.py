@@ -10,10 +10,9 @@ import scipy  # its submodules load when first used
 
 from ionocorr.arrays import Bools, Floats, Ints
 from ionocorr.errors import OtherKindError
-from ionocorr.formats.container import Document
-from ionocorr.formats.detect import Kind
-from ionocorr.formats.products.altimetry import AltimeterPass, read_altimetry
-from ionocorr.formats.products.swarm import SwarmTec, read_swarm
+from ionocorr.formats.kinds import Holds
+from ionocorr.formats.products.altimetry import AltimeterPass
+from ionocorr.formats.products.swarm import SwarmTec
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, local_axes
 from ionocorr.geodesy.timescales import format_time
@@ -23,6 +22,7 @@ from ionocorr.observe.soundings import Soundings
 
 log = logging.getLogger(__name__)
 
+SOUNDING_CONTENTS = Holds.ALTIMETRY, Holds.TOPSIDE_TEC
 MEDIAN_POINTS = 20
 SWARM_MASK_DEG = 50.0
 LOOK_AHEAD_S = 90.0  # no sounding holds a record that is later than this: nine gaps of an altimeter
@@ -51,9 +51,10 @@ class Spacecraft:
 
     def __init__(self, inputs: Inputs) -> None:
         self.files: list[tuple[str, Soundings]] = []
-        for document in inputs.documents(Kind.NETCDF, Kind.CDF):
+        for kind, source in inputs.holding_any(*SOUNDING_CONTENTS):
+            document = source.open()
             try:
-                soundings = read_soundings(document)
+                soundings = edited_soundings(kind.read(document))
             except OtherKindError as error:
                 log.info("%s: skipped, as it %s", document.name, error.cause)
                 continue
@@ -87,10 +88,8 @@ class Spacecraft:
         return nearest_day_s(soundings.gps_seconds[0]) == nearest_day_s(start_s)
 
 
-def read_soundings(document: Document) -> Soundings:
-    if document.kind is Kind.CDF:
-        return swarm_soundings(read_swarm(document))
-    return altimeter_soundings(read_altimetry(document))
+def edited_soundings(records: AltimeterPass | SwarmTec) -> Soundings:
+    return swarm_soundings(records) if isinstance(records, SwarmTec) else altimeter_soundings(records)
 
 
 def altimeter_soundings(track: AltimeterPass) -> Soundings:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ionocorr.arrays import Floats
-from ionocorr.formats.detect import Kind
+from ionocorr.formats.kinds import Holds
 from ionocorr.formats.products.ionex import IonexMaps
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.sightlines import Sightlines
@@ -35,7 +35,7 @@ class _Broadcast:
 def rivals_of(inputs: Inputs) -> dict[str, Estimate]:
     """IONEX files that follow one another in time are one rival; those that overlap are several, named by file."""
     series: dict[str, list[IonexMaps]] = {}
-    names = [source.member or source.path.name for kind, source in inputs.sources if kind is Kind.IONEX]
+    names = [source.member or source.path.name for _, source in inputs.holding_any(Holds.MAPS)]
     for name, maps in sorted(zip(names, inputs.maps, strict=True), key=lambda pair: (pair[1].gps_seconds[0], pair[0])):
         earlier = (key for key, files in series.items() if files[-1].gps_seconds[-1] <= maps.gps_seconds[0])
         series.setdefault(next(earlier, name), []).append(maps)

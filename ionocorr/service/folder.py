@@ -12,7 +12,8 @@ from pathlib import Path
 from ionocorr.errors import InputError
 from ionocorr.formats.observations import merge_observations
 from ionocorr.formats.rinex.obs import read_observations
-from ionocorr.inputs.gathering import ObservationFile, gather
+from ionocorr.inputs.gathering import gather
+from ionocorr.inputs.observation_files import ObservationFile
 from ionocorr.observe.dual_frequency import is_wanted
 from ionocorr.observe.surveyed import thinned
 from ionocorr.service.clock import DataClock

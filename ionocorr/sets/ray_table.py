@@ -6,7 +6,7 @@ import numpy as np
 
 from ionocorr.errors import InputError
 from ionocorr.formats.container import only_document
-from ionocorr.formats.detect import Kind
+from ionocorr.formats.kinds import Layout, kind_of
 from ionocorr.formats.table import Table, column_key, format_numbers, read_table, write_table
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.output import AnyPath
@@ -45,8 +45,8 @@ def with_delays(sets: Sets, path: AnyPath) -> bytes:
 
 def _read(path: AnyPath) -> Table:
     document = only_document(path)
-    if document.kind not in (Kind.CSV, Kind.STATION_CSV, None):
-        raise InputError(f"holds {document.kind}, not a table of rays", path)
+    if (kind := kind_of(document)) and kind.layout is not Layout.TABLE:
+        raise InputError(f"holds {kind}, not a table of rays", path)
     if not document.data:
         raise InputError(f"is empty; it needs the columns {', '.join(_REQUIRED)}", path)
     return read_table(document, _REQUIRED, _OPTIONAL)

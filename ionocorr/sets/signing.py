@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ionocorr.errors import InputError
-from ionocorr.formats.container import decode_text
+from ionocorr.formats.document import decode_text
 from ionocorr.output import AnyPath
 from ionocorr.sets.frames import Header, read_frames
 

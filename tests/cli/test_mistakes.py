@@ -8,7 +8,7 @@ import pytest
 import ionocorr
 from firmware_host import wire
 from ionocorr.cli.app import COMMANDS
-from ionocorr.formats.detect import Kind, detect
+from ionocorr.formats.kinds import detect
 from ionocorr.geodesy.timescales import DAY_S
 from ionocorr.sets.fourier_set import FourierSet
 from ionocorr.sets.frames import Header
@@ -91,13 +91,13 @@ def test_usage_lines_are_the_manuals():
     [
         ("About this pass\nVariables: time, lat, lon, alt\nTerms: free, with credit\n", None),
         ("About this pass\nVariables: time, lat, lon, alt\n", None),
-        ("time,lat,lon\n", Kind.CSV),
-        ("My walk\ntime,lat,lon\n10:00,,\n", Kind.CSV),
-        ("My walk\ntime;lat;lon;note\n10:00;47,6;4,9\n", Kind.CSV),
+        ("time,lat,lon\n", "csv"),
+        ("My walk\ntime,lat,lon\n10:00,,\n", "csv"),
+        ("My walk\ntime;lat;lon;note\n10:00;47,6;4,9\n", "csv"),
     ],
 )
 def test_prose_that_lists_coordinates_is_no_table(text, kind):
-    assert detect(text.encode()) is kind
+    assert getattr(detect(text.encode()), "name", None) == kind
 
 
 def test_no_public_note_is_taken_for_data(data):

@@ -13,7 +13,7 @@ from firmware_host.bridge import Bridge
 from firmware_host.clock import ERA_S, WEEK_S
 from firmware_host.corrector import Corrector
 from firmware_host.splitter import RTCM3, UBX
-from ionocorr.formats.container import Document
+from ionocorr.formats.document import Document
 from ionocorr.formats.logs.decoder import read_log
 from ionocorr.geodesy.frames import azimuth_elevation, geodetic
 from ionocorr.geodesy.orbits import Orbits

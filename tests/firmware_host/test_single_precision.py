@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from firmware_host.bridge import Bridge
-from ionocorr.formats.container import Document
+from ionocorr.formats.document import Document
 from ionocorr.formats.logs.decoder import read_log
 from ionocorr.simulate.scenario import USER
 from ionocorr.simulate.ubx_stream import ubx_stream

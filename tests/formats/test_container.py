@@ -16,7 +16,8 @@ from firmware_host.wire import SIGNATURE
 from ionocorr import limits
 from ionocorr.errors import InputError
 from ionocorr.formats.container import list_sources, open_documents
-from ionocorr.formats.detect import HEAD_BYTES, Kind, detect
+from ionocorr.formats.document import HEAD_BYTES
+from ionocorr.formats.kinds import RINEX_OBSERVATIONS, detect, kind_of
 from ionocorr.formats.rinex.obs import read_observations
 from tests.support.rinex_text import epoch2, header, plain_file, record, text, types2
 from tests.support.rtcm_stream import station_frame
@@ -61,7 +62,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_bytes(saved, form):
     [source] = list_sources(saved(FORMS[form](PLAIN)))
-    assert detect(source.peek()) is Kind.OBSERVATIONS
+    assert detect(source.peek()) is RINEX_OBSERVATIONS
     assert source.open().data == PLAIN
 
 
@@ -73,8 +74,8 @@ def test_hatanaka_1(saved):
 
 def test_zip_members_are_named_and_nothing_is_extracted(saved, tmp_path):
     documents = list(open_documents(path := saved(zipped(PLAIN, b"notes\n"))))
-    assert [(document.name, document.kind) for document in documents] == [
-        (f"{path}:../folder/0", Kind.OBSERVATIONS),
+    assert [(document.name, kind_of(document)) for document in documents] == [
+        (f"{path}:../folder/0", RINEX_OBSERVATIONS),
         (f"{path}:../folder/1", None),
     ]
     assert list(tmp_path.iterdir()) == [path]
@@ -144,10 +145,10 @@ def test_a_file_of_empty_lines_is_refused(saved):
 
 def test_streams_are_told_by_their_checked_frames():
     sets, station, sentence = frame(SIGNATURE + bytes(20)), station_frame([4e6, 3e5, 5e6]), b"$GPGGA,,,,,,0,,,,,,,,\r\n"
-    assert detect(b"noise" + sets) is Kind.SETS
-    assert detect(sets + station) is Kind.RTCM3
-    assert detect(sets + 3 * sentence) is Kind.NMEA
-    assert detect(3 * sentence + b"\xb5\x62\x01\x07\0\0\x08\x19") is Kind.UBX
+    assert detect(b"noise" + sets).name == "sets"
+    assert detect(sets + station).name == "rtcm3"
+    assert detect(sets + 3 * sentence).name == "nmea"
+    assert detect(3 * sentence + b"\xb5\x62\x01\x07\0\0\x08\x19").name == "ubx"
     assert detect(b"The log starts with " + sentence + station[:-1] + b"\xb5\x62\x01\x07") is None
 
 

@@ -9,7 +9,6 @@ from numpy.testing import assert_array_equal
 
 from ionocorr import limits
 from ionocorr.errors import InputError
-from ionocorr.formats.detect import Kind
 from ionocorr.formats.rinex.obs_header import CORRECTED_MARK
 from ionocorr.formats.rinex.writer import navigation_bytes, observation_bytes
 from ionocorr.geodesy.timescales import DAY_S, gps_seconds
@@ -51,7 +50,7 @@ def test_files_are_sorted_by_content_and_strays_are_named(network, tmp_path, cap
     (tmp_path / "notes.rnx").write_text("lat and lon, to do\n")
     (tmp_path / "empty").touch()
     inputs = gather([tmp_path, network.navigation, network.coordinates, network.navigation])
-    assert [kind for kind, _ in inputs.sources] == [Kind.OBSERVATIONS, Kind.NAVIGATION, Kind.STATION_CSV]
+    assert [kind.name for kind, _ in inputs.sources] == ["rinex-observations", "rinex-navigation", "station-csv"]
     assert [(file.station, file.day_s) for file in inputs.observation_files] == [("SIMB", gps_seconds(2021, 3, 17))]
     assert "notes.rnx: skipped" in caplog.text
     assert "empty: skipped" in caplog.text

@@ -8,19 +8,24 @@ import numpy as np
 import pytest
 
 from ionocorr.errors import InputError
-from ionocorr.facts.description import describe
+from ionocorr.formats.kinds import kind_of
 from ionocorr.formats.products.altimetry import read_altimetry
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.timescales import format_time, gps_seconds
+from ionocorr.info.description import describe
 from ionocorr.inputs.gathering import gather
 from ionocorr.observe.rays import Station
-from ionocorr.observe.spacecraft import Spacecraft, Surroundings, altimeter_soundings, read_soundings, running_median
+from ionocorr.observe.spacecraft import Spacecraft, Surroundings, altimeter_soundings, edited_soundings, running_median
 from tests.support.documents import opened
 from tests.support.spacecraft import ground_track, write_altimetry, write_swarm
 
 NOON_S = gps_seconds(2021, 3, 17, 12)
 TRACK = ground_track(NOON_S, 45, -10, 30, 600)
 SLOPE_TECU = 20 - 0.3 * (TRACK.lat_deg - 45)
+
+
+def read_soundings(document):
+    return edited_soundings(kind_of(document).read(document))
 
 
 def real_pass(data, pattern):

@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 
 from ionocorr.errors import InputError
-from ionocorr.formats.container import Document, open_documents
+from ionocorr.formats.container import open_documents
+from ionocorr.formats.document import Document
 
 
 def opened(path):

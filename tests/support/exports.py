@@ -9,7 +9,7 @@ from pyrtcm import RTCMReader, parse_4076_201
 import ionocorr
 from ionocorr.fitting.fit import fit_rays
 from ionocorr.formats.container import open_documents
-from ionocorr.formats.detect import Kind
+from ionocorr.formats.kinds import Holds
 from ionocorr.formats.products.ionex import read_ionex
 from ionocorr.formats.rinex.nav import read_navigation
 from ionocorr.formats.rinex.obs import read_observations
@@ -96,7 +96,7 @@ def errors_at(name, inputs, day, rnx2rtkp, folder, interval_s=120):
     sets = fit_rays([join_rays([day.select(~own)])], inputs.without(name), ionocorr.FitOptions()).sets
     rays = day.select(own & (day.elevation_deg >= 15))
     rays = rays.select(np.bincount(rays.arc, np.diff(rays.gps_seconds, prepend=0) * ~rays.starts_arc)[rays.arc] >= 1800)
-    broadcast = next(inputs.documents(Kind.NAVIGATION)).path
+    broadcast = inputs.holding_any(Holds.NAVIGATION)[0][1].path
     (maps, map_model), (refitted, terms) = exported_maps(sets, folder), refitted_navigation(sets, broadcast, folder)
     file = next(file for file in inputs.observation_files if file.station == name)
     observations, corrected = folder / "station.rnx", folder / "corrected.rnx"

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ionocorr.formats.container import Document
+from ionocorr.formats.document import Document
 
 
 def record(content, label):

@@ -3,20 +3,18 @@
 import logging
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_host.splitter import NMEA, RTCM3, UBX, Splitter
+from firmware_host.splitter import RTCM3, Splitter
 from ionocorr.errors import InputError
-from ionocorr.formats.container import Document
-from ionocorr.formats.detect import LOG_KINDS, Kind
-from ionocorr.formats.logs import rtcm3, ubx
+from ionocorr.formats.document import Document
 from ionocorr.formats.logs.clock import LogClock
 from ionocorr.formats.logs.heard import Heard
-from ionocorr.formats.logs.measurements import Block, tabulate
-from ionocorr.formats.logs.nmea import sentence_time
-from ionocorr.formats.observations import Observations
+from ionocorr.formats.logs.measurements import OWN_RANK, Block, tabulate
+from ionocorr.formats.logs.nmea import holds_fixes
+from ionocorr.formats.logs.protocols import PROTOCOLS
+from ionocorr.formats.observations import Observations, Recording
 from ionocorr.formats.rinex.obs_header import ObservationHeader
 from ionocorr.geodesy.ephemerides import RECORD, Navigation
 from ionocorr.geodesy.timescales import day_start, format_time
@@ -26,12 +24,6 @@ log = logging.getLogger(__name__)
 _MOST_WAITING = 20_000  # messages held for a date: an hour at 1 Hz
 _CHUNK_BYTES = 2**16
 _UNDATED = "messages that could not be dated"
-
-
-@dataclass(frozen=True)
-class Decoded:
-    observations: Observations
-    navigation: Navigation
 
 
 class LogDecoder:
@@ -53,9 +45,9 @@ class LogDecoder:
         self.messages: Counter[str] = Counter()  # by name, such as "1077", "RXM-RAWX" or "GNGGA"
         self._heard = Heard(self.clock, interval_s, dict(glonass_channels or {}))
         self._splitter = Splitter()
-        self._rtcm3, self._ubx = rtcm3.Rtcm3Reader(self._heard), ubx.UbxReader(self._heard)
+        self._readers = {name: protocol.reader(self._heard) for name, protocol in PROTOCOLS.items()}
         self._positions_m: dict[str, np.ndarray] = {}
-        self._has_own_measurements = False
+        self.has_own_measurements = False  # in the maker's protocol: RTCM 3 observations may be a base's
         self._roughly_s = near_s
 
     @property
@@ -66,48 +58,37 @@ class LogDecoder:
     @property
     def station_number(self) -> int | None:
         """RTCM 3's reference station ID."""
-        return self._rtcm3.station_number
+        return self._heard.station_number
 
     def feed(self, chunk: bytes) -> None:
         for start in range(0, len(chunk), _CHUNK_BYTES):
             self._read(self._splitter.feed(chunk[start : start + _CHUNK_BYTES]))
 
-    def take(self, final: bool = False) -> Decoded:
+    def take(self, final: bool = False) -> Recording:
         """The whole epochs and the ephemerides that have come since the last call; either may be empty.
 
         What cannot be dated yet waits for a later call. `final` says that the stream has ended.
         """
         if final:
             self._read(self._splitter.flush())
-        return Decoded(self._observations(final), self._navigation(final))
+        return Recording(self._observations(final), self._navigation(final))
 
     def _read(self, pieces: Iterable[tuple[str, bytes]]) -> None:
         for protocol, frame in pieces:
-            try:
-                if protocol == RTCM3:
-                    self.messages[rtcm3.message_name(frame[3:-3])] += 1
-                    self._rtcm3.read(frame[3:-3])
-                elif protocol == UBX:
-                    self.messages[ubx.message_name(frame)] += 1
-                    self._ubx.read(frame)
-                elif protocol == NMEA:
-                    self._sentence(frame)
-            except (ValueError, IndexError):
-                self._heard.skipped["messages that contradict themselves"] += 1
-
-    def _sentence(self, sentence: bytes) -> None:
-        self.messages[sentence[1:].replace(b"*", b",").partition(b",")[0][:8].decode()] += 1
-        of_day_s, day_s = sentence_time(sentence)
-        if of_day_s is not None and day_s is not None:
-            self.clock.hear_date(day_s + of_day_s)
+            if protocol in PROTOCOLS:
+                try:
+                    self.messages[PROTOCOLS[protocol].message_name(frame)] += 1
+                    self._readers[protocol].read(frame)
+                except (ValueError, IndexError):
+                    self._heard.skipped["messages that contradict themselves"] += 1
 
     def _observations(self, final: bool) -> Observations:
         heard, ready, times_s, waiting = self._heard, [], [], list[Block]()
-        self._has_own_measurements |= any(block.rank == ubx.RANK for block in heard.blocks)
+        self.has_own_measurements |= any(block.rank == OWN_RANK for block in heard.blocks)
         open_s = self.clock.now.seconds if self.clock.now and heard.epoch_is_open and not final else None
         for block in heard.blocks:
             time_s = self.clock.gps_seconds(block.moment)
-            if self._has_own_measurements and block.rank != ubx.RANK:  # they may well be a base station's
+            if self.has_own_measurements and block.rank != OWN_RANK:  # they may well be a base station's
                 heard.skipped["RTCM 3 observation messages beside the receiver's own"] += 1
             elif time_s is None or (open_s is not None and abs(block.moment.seconds - open_s) < 1e-4):
                 waiting.append(block)
@@ -118,9 +99,14 @@ class LogDecoder:
         heard.skipped[_UNDATED] += len(waiting) - len(heard.blocks)
         self._positions_m |= heard.positions_m
         heard.positions_m = {}
-        own = [UBX, RTCM3] if self._has_own_measurements or self.station_number is None else [RTCM3]
-        position_m = next((self._positions_m[protocol] for protocol in own if protocol in self._positions_m), None)
-        return tabulate(self.station, ready, np.array(times_s), position_m, heard.channels)
+        return tabulate(self.station, ready, np.array(times_s), self._position_m(), heard.channels)
+
+    def _position_m(self) -> np.ndarray | None:
+        """The receiver's own, unless the observations are those of a station that RTCM 3 names."""
+        own_m = [position_m for protocol, position_m in self._positions_m.items() if protocol != RTCM3]
+        if own_m and (self.has_own_measurements or self.station_number is None):
+            return own_m[0]
+        return self._positions_m.get(RTCM3)
 
     def _navigation(self, final: bool) -> Navigation:
         """In a stream of ephemerides alone, each one tells the next what time it roughly is."""
@@ -153,11 +139,22 @@ def read_log(
     near_s: float | None = None,
     interval_s: float = 0.0,
     glonass_channels: Mapping[str, int] | None = None,
-) -> Decoded:
+) -> Recording:
     """A whole log; the options are `LogDecoder`'s. Says what it read and skipped, and refuses what has no date."""
-    if document.kind not in LOG_KINDS - {Kind.RTCM2}:
-        raise InputError("is not a UBX, RTCM 3 or NMEA log", document.name)
-    decoder = LogDecoder(station_name(document.name), near_s, interval_s, glonass_channels)
+    return _read_whole(LogDecoder(station_name(document.name), near_s, interval_s, glonass_channels), document)
+
+
+def read_to_solve(document: Document, near_s: float | None) -> Recording:
+    """As `read_log`, with a warning if the pseudoranges may be another receiver's."""
+    decoder = LogDecoder(station_name(document.name), near_s)
+    recording = _read_whole(decoder, document)
+    if len(recording.observations) and not decoder.has_own_measurements and holds_fixes(document.data):
+        notice = "%s: solving its RTCM 3 pseudoranges, not its NMEA fixes. In a rover's log they are the base's"
+        log.warning(notice, document.name)
+    return recording
+
+
+def _read_whole(decoder: LogDecoder, document: Document) -> Recording:
     decoder.feed(document.data)
     decoded = decoder.take(final=True)
     epochs_s = decoded.observations.epochs_s

@@ -25,6 +25,7 @@ class Heard:
     ephemerides: dict[tuple, Ephemeris] = field(default_factory=dict)
     klobuchars: dict[Klobuchar, Moment | None] = field(default_factory=dict)
     positions_m: dict[str, Floats] = field(default_factory=dict)  # the first from each protocol
+    station_number: int | None = None  # RTCM 3's reference station ID
     skipped: Counter[str] = field(default_factory=Counter)
     _slots: dict[tuple[bool, float], float] = field(default_factory=dict)
 

@@ -14,6 +14,7 @@ from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S, frequency_hz
 # One signal of one satellite. The letters are RINEX's: code, phase, Doppler and strength, NaN where missing.
 CELL = np.dtype([("satellite", "U3"), ("signal", "U2"), *((kind, "f8") for kind in "CLDS"), ("lost_lock", "?")])
 
+OWN_RANK = 10  # a receiver's measurements in its maker's protocol outrank any RTCM 3 beside them
 _LONGEST_LOCK_S = 60.0  # every protocol's counter runs at least this far
 
 

@@ -1,8 +1,13 @@
 """The framing of RTCM 2 (RTCM 10402.3, section 4): enough to say what a log holds. Its contents are not used."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
+from itertools import groupby
 from typing import NamedTuple
+
+from ionocorr.formats.document import Document
+from ionocorr.formats.facts import Facts, span
 
 _WORD_BITS = 30
 _PREAMBLE = re.compile("0(?=01100110)|1(?=10011001)")  # a word is sent inverted after one that ends in 1
@@ -39,6 +44,22 @@ def messages(data: bytes) -> Iterator[Message]:
         if len(words) == count:
             yield Message(first >> 10 & 63 or 64, first & 1023, 0.6 * (second >> 11), words)
             at = start + (2 + count) * _WORD_BITS - 1
+
+
+def read_rtcm2(document: Document) -> list[Message]:
+    return list(messages(document.data))
+
+
+def rtcm2_facts(found: list[Message]) -> Facts:
+    """RTCM 2 gives only the second of the hour, so there is no span. `epochs` are those of GPS in types 18 and 19."""
+    epochs_s = [message.gps_epoch_s for message in found if message.gps_epoch_s is not None]
+    types = Counter(message.type for message in found)
+    return {
+        **span([]),
+        "epochs": len(list(groupby(epochs_s))),
+        "station_numbers": sorted({message.station for message in found}),
+        "messages": {str(number): count for number, count in sorted(types.items())},
+    }
 
 
 def _word(bits: str, start: int) -> int | None:

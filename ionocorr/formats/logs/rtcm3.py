@@ -21,8 +21,14 @@ _EPHEMERIDES = {
     1046: ("E", "DF252"),
 }  # fmt: skip
 _IGS_SSR = 4076
+_PAYLOAD = slice(3, -3)  # of a frame
+_EPOCH_AT = 24  # the first bit of the time, in every message of observations
 _MILLISECOND_M = SPEED_OF_LIGHT_M_S / 1000
 _GPS_EPOCH_MJD = 44_244
+_SBAS_OFFSET = 19  # MSM counts from PRN 120, which RINEX calls S20
+# The code, the phase, the lock time and the strength: in MSM4 and MSM5, and in MSM6 and MSM7.
+_CELL_FIELDS = "DF400", "DF401", "DF402", "DF403"
+_FINE_CELL_FIELDS = "DF405", "DF406", "DF407", "DF408"
 
 # The data fields of 1004 and 1012: the satellite and the code's whole units; then, for each carrier, the signal, the
 # code, the phase less the code, the lock time and the strength.
@@ -36,25 +42,39 @@ _LEGACY_UNIT_M = {"G": _MILLISECOND_M, "R": 2 * _MILLISECOND_M}
 _LEGACY_WRAP_CYCLES = 1500
 
 
-def message_name(payload: bytes) -> str:
+def message_name(frame: bytes) -> str:
     """Such as "1077", or "4076_201" for the IGS's subtypes."""
+    payload = frame[_PAYLOAD]
     if len(payload) < 2:
         return "empty"
     number = BitReader(payload).unsigned(12)
     return f"{number}_{BitReader(payload, 15).unsigned(8):03d}" if number == _IGS_SSR and payload[2:] else str(number)
 
 
+def time_tag(frame: bytes) -> tuple[str, float] | None:
+    """Each system tags its observations in its own time. Raises IndexError for a message that is cut short."""
+    payload = frame[_PAYLOAD]
+    number, epoch = BitReader(payload).unsigned(12), BitReader(payload, _EPOCH_AT)
+    if 1081 <= number <= 1087:
+        epoch.unsigned(3)  # the day of the week
+    if 1009 <= number <= 1012 or 1081 <= number <= 1087:
+        return "GLONASS", epoch.unsigned(27) / 1000
+    if 1001 <= number <= 1004 or 1071 <= number <= 1137:
+        return str(number // 10), epoch.unsigned(30) / 1000
+    return None
+
+
 class Rtcm3Reader:
     """The station whose number is heard first is the stream's; observations of others are skipped."""
 
     def __init__(self, heard: Heard) -> None:
-        self.station_number: int | None = None
         self._heard, self._locks = heard, Locks()
         self._gps_epoch_is_open = False
         self._legacy_cycles: dict[tuple[str, str], float] = {}
 
-    def read(self, payload: bytes) -> None:
+    def read(self, frame: bytes) -> None:
         """Raises ValueError or IndexError for a message that contradicts itself."""
+        payload = frame[_PAYLOAD]
         number = BitReader(payload).unsigned(12) if len(payload) > 1 else 0
         level = number % 10 if number // 10 in _MSM_SYSTEMS else 0
         if 4 <= level <= 7 or number in _LEGACY_SYSTEMS:
@@ -77,15 +97,15 @@ class Rtcm3Reader:
 
     def _is_own(self, payload: bytes) -> bool:
         number = BitReader(payload, 12).unsigned(12)
-        if self.station_number not in (None, number):
-            self._heard.skipped[f"messages of another station than number {self.station_number}"] += 1
-        return self.station_number in (None, number)
+        if self._heard.station_number not in (None, number):
+            self._heard.skipped[f"messages of another station than number {self._heard.station_number}"] += 1
+        return self._heard.station_number in (None, number)
 
     def _observations(self, payload: bytes, system: str, level: int) -> None:
         if not self._is_own(payload):
             return
-        self.station_number = BitReader(payload, 12).unsigned(12)
-        moment = self._epoch(BitReader(payload, 24), system, level)
+        self._heard.station_number = BitReader(payload, 12).unsigned(12)
+        moment = self._epoch(BitReader(payload, _EPOCH_AT), system, level)
         if moment is None:
             self._heard.skipped["GLONASS messages before any day of the week"] += 1
         elif self._heard.wants(moment, from_rtcm=True):
@@ -118,10 +138,10 @@ class Rtcm3Reader:
         if size > 64:
             raise ValueError("too many cells")
         rows = [place // fields["NSig"] + 1 for place in range(size) if fields["DF396"] >> size - 1 - place & 1]
-        code, phase, lock, strength = (f"DF{number + 5 * fine}" for number in range(400, 404))
+        code, phase, lock, strength = _FINE_CELL_FIELDS if fine else _CELL_FIELDS
         cells = []
         for cell, row in enumerate(rows, 1):
-            satellite = f"{system}{numbers[row - 1] + 19 * (system == 'S'):02d}"
+            satellite = f"{system}{numbers[row - 1] + (_SBAS_OFFSET if system == 'S' else 0):02d}"
             of_row, of_cell = f"_{row:02d}", f"_{cell:02d}"
             signal, whole_ms = fields["CELLSIG" + of_cell], fields["DF397" + of_row]
             if len(signal) != 2:

@@ -6,6 +6,7 @@ Measurements and words are unpacked directly: they are nearly all of a log, and 
 import math
 import struct
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,10 @@ from pyubx2 import UBX_MSGIDS, UBXMessageError, UBXParseError, UBXReader, UBXTyp
 from firmware_host.splitter import UBX
 from ionocorr.formats.logs.clock import Moment
 from ionocorr.formats.logs.heard import Heard
-from ionocorr.formats.logs.measurements import Locks
+from ionocorr.formats.logs.measurements import OWN_RANK, Locks
 from ionocorr.formats.logs.subframes import Subframes
 from ionocorr.geodesy.frames import earth_fixed
-from ionocorr.geodesy.timescales import WEEK_S
-
-RANK = 10  # the receiver's own measurements outrank any RTCM 3 beside them
+from ionocorr.geodesy.timescales import WEEK_S, gps_seconds, nearest_repeat
 
 _SYSTEMS = {0: "G", 1: "S", 2: "E", 3: "C", 5: "J", 6: "R", 7: "I"}  # by gnssId
 _SIGNALS = {  # by sigId
@@ -38,10 +37,38 @@ _SFRBX_HEAD, _WORD = struct.Struct("<BBBBB3x"), struct.Struct("<I")
 _CODE_VALID, _PHASE_VALID, _HALF_CYCLE_SUBTRACTED = 1, 2, 8
 _WORST_PHASE_SIGMA = 5  # in 0.004 cycles; beyond it the phase slips unannounced
 _WORST_FIX_M = 500
+_PAYLOAD_AT = 6
+_STARTING_WITH_TIME_OF_WEEK = {
+    f"NAV-{name}" for name in ("POSECEF", "POSLLH", "STATUS", "SOL", "PVT", "TIMEGPS", "CLOCK", "SVINFO", "SAT")
+}
 
 
 def message_name(frame: bytes) -> str:
     return str(UBX_MSGIDS.get(frame[2:4], f"UBX-{frame[2]:02X}-{frame[3]:02X}"))
+
+
+def time_tag(frame: bytes) -> tuple[str, float] | None:
+    """Solutions are tagged in GPS time, and measurements by the receiver's clock."""
+    name, payload = message_name(frame), frame[_PAYLOAD_AT:-2]
+    if name in _STARTING_WITH_TIME_OF_WEEK and len(payload) >= 4:
+        return "NAV", struct.unpack_from("<I", payload)[0] / 1000
+    if name == "RXM-RAWX" and len(payload) >= 8:
+        return "RAWX", struct.unpack_from("<d", payload)[0]
+    return None
+
+
+def solution_time_s(frame: bytes) -> float | None:
+    """The GPS time of one of the receiver's own solutions; None for any other message."""
+    name = message_name(frame)
+    if name in ("NAV-PVT", "NAV-TIMEGPS"):
+        with suppress(ValueError, AttributeError, UBXTypeError):  # a poll, or an impossible date
+            solution = UBXReader.parse(frame)
+            if name == "NAV-TIMEGPS" and solution.weekValid:
+                return solution.week * WEEK_S + solution.iTOW / 1000
+            if name == "NAV-PVT" and solution.validDate:
+                noon_s = gps_seconds(solution.year, solution.month, solution.day, 12)
+                return nearest_repeat(solution.iTOW / 1000, WEEK_S, noon_s)
+    return None
 
 
 class UbxReader:
@@ -50,7 +77,7 @@ class UbxReader:
 
     def read(self, frame: bytes) -> None:
         """Raises ValueError for a message that contradicts itself."""
-        name, payload = message_name(frame), frame[6:-2]
+        name, payload = message_name(frame), frame[_PAYLOAD_AT:-2]
         readers = {"RXM-RAWX": self._rawx, "RXM-RAW": self._raw, "RXM-SFRBX": self._sfrbx, "RXM-SFRB": self._sfrb}
         try:
             if payload and name in readers:  # an empty one is a poll
@@ -94,7 +121,7 @@ class UbxReader:
             code_m = _range(code_m) if state & _CODE_VALID else math.nan
             cycles = _number(cycles) if state & _PHASE_VALID and sigma & 15 <= _WORST_PHASE_SIGMA else math.nan
             cells.append((satellite, signal, code_m, cycles, _number(hertz), strength, lost))
-        self._heard.add_cells(moment, cells, RANK, in_metres=False)
+        self._heard.add_cells(moment, cells, OWN_RANK, in_metres=False)
 
     def _raw(self, payload: bytes) -> None:
         """Receivers up to the u-blox 6: GPS and SBAS on L1."""
@@ -106,7 +133,7 @@ class UbxReader:
                 for cycles, code_m, hertz, number, strength, flags in measurements
                 if (satellite := _satellite_and_signal(int(number > 32), number, 0)[0])
             ]
-            self._heard.add_cells(moment, cells, RANK, in_metres=False)
+            self._heard.add_cells(moment, cells, OWN_RANK, in_metres=False)
 
     def _sfrbx(self, payload: bytes) -> None:
         gnss, number, signal_id, channel, count = _SFRBX_HEAD.unpack_from(payload)
@@ -142,7 +169,8 @@ def _blocks(data: bytes, layout: struct.Struct, count: int) -> Iterator[tuple]:
 def _satellite_and_signal(gnss: int, number: int, signal_id: int) -> tuple[str, str]:
     """Empty if either is unknown. SBAS is numbered from PRN 100, as in RINEX."""
     system = _SYSTEMS.get(gnss, "")
-    number -= 100 * (system == "S")
+    if system == "S":
+        number -= 100
     if not system or not 0 < number < 65 or signal_id not in _SIGNALS[system]:
         return "", ""
     return f"{system}{number:02d}", _SIGNALS[system][signal_id]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ionocorr.arrays import Bools, Floats
 from ionocorr.errors import InputError, OtherKindError
-from ionocorr.formats.container import Document
+from ionocorr.formats.document import Document
 from ionocorr.geodesy.timescales import parse_time, utc_to_gps
 
 log = logging.getLogger(__name__)

@@ -4,7 +4,7 @@ import logging
 import math
 
 from ionocorr.errors import InputError
-from ionocorr.formats.container import Document
+from ionocorr.formats.document import Document
 from ionocorr.formats.lines import Lines, real, satellite_name
 from ionocorr.formats.products.biases import ABSOLUTE, CodeBias, CodeBiases
 from ionocorr.formats.products.sinex import block_lines, sinex_time

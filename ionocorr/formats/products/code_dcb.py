@@ -5,7 +5,7 @@ import math
 import re
 
 from ionocorr.errors import InputError
-from ionocorr.formats.container import Document
+from ionocorr.formats.document import Document
 from ionocorr.formats.lines import Lines, real, satellite_name
 from ionocorr.formats.products.biases import CodeBias, CodeBiases, legacy_codes
 from ionocorr.geodesy.timescales import DAY_S, full_year, gps_seconds

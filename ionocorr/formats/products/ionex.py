@@ -13,7 +13,7 @@ import numpy as np
 
 from ionocorr.arrays import Floats
 from ionocorr.errors import InputError
-from ionocorr.formats.container import Document
+from ionocorr.formats.document import Document
 from ionocorr.formats.lines import Lines, epoch, real, satellite_name
 from ionocorr.formats.products.biases import CodeBias, CodeBiases, legacy_codes
 from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM

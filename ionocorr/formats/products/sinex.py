@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from ionocorr.errors import InputError
-from ionocorr.formats.container import Document
+from ionocorr.formats.document import Document
 from ionocorr.formats.lines import Lines, real
 from ionocorr.formats.products.coordinates import AntennaOffset, Coordinates, Marker, Vector
 from ionocorr.geodesy.frames import east_north_up

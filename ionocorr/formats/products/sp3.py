@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ionocorr.errors import InputError
-from ionocorr.formats.container import Document
+from ionocorr.formats.document import Document
 from ionocorr.formats.lines import Lines, epoch, real, satellite_name
 from ionocorr.geodesy.precise import SAMPLE, PreciseOrbits
 from ionocorr.geodesy.timescales import scale_to_gps

@@ -6,7 +6,7 @@ import numpy as np
 
 from ionocorr.arrays import Floats
 from ionocorr.errors import InputError
-from ionocorr.formats.container import Document
+from ionocorr.formats.document import Document
 from ionocorr.formats.lines import Lines, real
 from ionocorr.formats.table import read_table
 from ionocorr.geodesy.timescales import DAY_S, format_time, gps_seconds

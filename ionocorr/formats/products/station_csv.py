@@ -6,7 +6,7 @@ import numpy as np
 
 from ionocorr.arrays import Floats
 from ionocorr.errors import InputError
-from ionocorr.formats.container import Document
+from ionocorr.formats.document import Document
 from ionocorr.formats.products.coordinates import AntennaOffset, Coordinates, Marker, site_code
 from ionocorr.formats.table import Table, read_table
 from ionocorr.geodesy.frames import earth_fixed, geodetic

@@ -13,7 +13,7 @@ import numpy as np
 
 from ionocorr.arrays import Floats
 from ionocorr.errors import InputError, OtherKindError
-from ionocorr.formats.container import Document
+from ionocorr.formats.document import Document
 from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM
 from ionocorr.geodesy.timescales import DAY_S, GPS_EPOCH, utc_to_gps
 

@@ -6,13 +6,14 @@ Only the regular form is known here. Anything else goes through the reference de
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ionocorr.arrays import Bools, Ints
 from ionocorr.errors import InputError
-from ionocorr.formats.container import Document, Source
+from ionocorr.formats.document import Document
 from ionocorr.formats.observations import Observations, Wanted, satellite_keys
 from ionocorr.formats.rinex.obs import read_observations
 from ionocorr.formats.rinex.obs_epochs import POWER_FAILURE, Lines, parse_epoch_line
@@ -33,7 +34,13 @@ class _NoNumberError(ValueError):
     """Its argument is the place in the text."""
 
 
-def read_columns(source: Source, wanted: Wanted) -> Observations:
+class _Source(Protocol):
+    """A `container.Source`."""
+
+    def open(self, keep_compact: bool = False) -> Document: ...
+
+
+def read_columns(source: _Source, wanted: Wanted) -> Observations:
     """What `read_observations` gives for any RINEX observation file, without the means to rewrite it."""
     compact = source.open(keep_compact=True)
     if not compact.is_compact:

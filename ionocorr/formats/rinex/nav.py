@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ionocorr.errors import InputError
-from ionocorr.formats.container import Document
+from ionocorr.formats.document import Document
 from ionocorr.formats.lines import Lines, epoch, real, satellite_name
 from ionocorr.geodesy import timescales
 from ionocorr.geodesy.ephemerides import RECORD, Navigation, Records

@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 
 from ionocorr.arrays import Bools, Floats, Ints, Strings
 from ionocorr.errors import InputError
-from ionocorr.formats.container import Document
-from ionocorr.formats.detect import Kind
-from ionocorr.formats.observations import Observations, Wanted
+from ionocorr.formats.document import HEAD_BYTES, Document
+from ionocorr.formats.observations import Observations, Recording, Wanted
 from ionocorr.formats.rinex.obs_epochs import (
     FIELD_BYTES,
     RINEX2_FIELDS_A_LINE,
@@ -21,9 +20,11 @@ from ionocorr.formats.rinex.obs_epochs import (
     find_epochs,
 )
 from ionocorr.formats.rinex.obs_header import SYSTEMS, read_header
+from ionocorr.geodesy.ephemerides import Navigation
 
 log = logging.getLogger(__name__)
 
+SIGNATURE = rb"[^\n]{55,65}CRINEX VERS|\s*\d(\.\d*)? +[Oo][^\n]{30,50}RINEX VERSION"
 Characters = NDArray[np.uint8]  # shape (width, n): one row a character position, which suits arithmetic on columns
 _BLANK, _MINUS, _POINT, _ZERO = b" -.0"
 _POINT_AT = 10  # in F14.3
@@ -31,9 +32,14 @@ _POINT_AT = 10  # in F14.3
 _IRREGULAR = re.compile(rb" *[-+]?(\d+\.\d*|\.\d+)|[ \d-]{10}\.\d\d? +| *0\.?0* *")
 
 
+def read_recording(document: Document, wanted: Wanted, near_s: float | None) -> Recording:
+    """RINEX gives every date in full, and keeps its ephemerides in another file."""
+    return Recording(read_observations(document, wanted), Navigation())
+
+
 def read_observations(document: Document, wanted: Wanted | None = None) -> Observations:
     """Every epoch and satellite in the file, with the values for which `wanted(system, code)` is true, or all."""
-    if document.kind is not Kind.OBSERVATIONS:
+    if not re.match(SIGNATURE, document.data[:HEAD_BYTES]):
         raise InputError("is not a RINEX observation file", document.name)
     header = read_header(document.data, document.name)
     if not header.complete or not header.version:

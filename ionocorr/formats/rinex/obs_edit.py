@@ -7,7 +7,7 @@ import numpy as np
 
 from ionocorr.arrays import Floats, Ints
 from ionocorr.errors import InputError
-from ionocorr.formats.container import Document
+from ionocorr.formats.document import Document
 from ionocorr.formats.observations import Observations
 from ionocorr.formats.rinex.obs_epochs import FIELD_BYTES, VALUE_BYTES
 

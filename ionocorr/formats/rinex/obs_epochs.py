@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ionocorr.errors import InputError
-from ionocorr.formats.container import Document
+from ionocorr.formats.document import Document
 from ionocorr.formats.rinex.obs_header import SYSTEMS, ObservationHeader
 from ionocorr.geodesy.timescales import full_year, gps_seconds
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ionocorr.arrays import Floats
 from ionocorr.errors import InputError
-from ionocorr.formats.container import decode_text
+from ionocorr.formats.document import decode_text
 from ionocorr.geodesy.timescales import scale_to_gps
 
 CORRECTED_MARK = "IONOSPHERE REMOVED BY IONOCORR"  # starts a COMMENT in every file that ionocorr has corrected

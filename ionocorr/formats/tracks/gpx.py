@@ -2,11 +2,16 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from collections import Counter
+from dataclasses import dataclass, field, replace
 from xml.parsers import expat
 
+import numpy as np
+
+from ionocorr.arrays import Bools, Floats
 from ionocorr.errors import InputError
-from ionocorr.formats.container import Document
+from ionocorr.formats.document import Document
+from ionocorr.formats.facts import Facts, span
 from ionocorr.geodesy.timescales import parse_time
 
 _MARK = b"<!-- ionocorr took the ionosphere out of these positions -->"
@@ -31,23 +36,42 @@ class GpxPoint:
     spans: dict[str, Span] = field(default_factory=dict)  # of lat, lon and ele
 
 
-def read_gpx(document: Document) -> list[GpxPoint]:
-    """Every point, in the file's order."""
-    return _Reader(document).read()
+class GpxTrack:
+    """An `EditableTrack` of every point, in the file's order.
+
+    Routes are plans, and differential fixes need no help: neither is given a time, so neither is moved.
+    """
+
+    solved_with_model = False  # GPX has no way to say so
+
+    def __init__(self, document: Document) -> None:
+        self._document, self.points = document, _Reader(document).read()
+        self.is_moved = _MARK in document.data
+        rows = [(point.gps_seconds, point.lat_deg, point.lon_deg, point.height_m) for point in self.points]
+        self.gps_seconds, self.lat_deg, self.lon_deg, self.height_m = np.array(rows).reshape(-1, 4).T
+        left_alone = [point.element == "rtept" or point.fix in ("none", "dgps", "pps") for point in self.points]
+        self.gps_seconds[np.array(left_alone, bool)] = np.nan
+
+    def moved(self, rows: Bools, lat_deg: Floats, lon_deg: Floats, height_m: Floats) -> bytes:
+        moved = [
+            replace(self.points[row], lat_deg=lat_deg[row], lon_deg=lon_deg[row], height_m=height_m[row])
+            for row in np.flatnonzero(rows)
+        ]
+        return _with_places(self._document, moved)
 
 
-def is_moved(document: Document) -> bool:
-    """Whether `move_points` wrote this file."""
-    return _MARK in document.data
+def gpx_facts(track: GpxTrack) -> Facts:
+    kinds = Counter(point.element for point in track.points)
+    return {**span([point.gps_seconds for point in track.points]), "points": len(track.points), "kinds": dict(kinds)}
 
 
-def move_points(document: Document, moved: list[GpxPoint]) -> bytes:
+def _with_places(document: Document, moved: list[GpxPoint]) -> bytes:
     """The file with the places that these points of its own now hold, and a comment that says so."""
     edits = []
     for point in moved:
         lon_deg = (round(point.lon_deg, 9) + 180) % 360 - 180
         texts = {"lat": f"{point.lat_deg:.9f}", "lon": f"{lon_deg:.9f}", "ele": f"{point.height_m:.3f}"}
-        edits += [(span, texts[name].encode()) for name, span in point.spans.items()]
+        edits += [(place, texts[name].encode()) for name, place in point.spans.items()]
     pieces, done = [], 0
     for (start, end), text in sorted(edits):
         pieces += [document.data[done:start], text]

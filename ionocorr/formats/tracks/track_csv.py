@@ -6,7 +6,7 @@ import numpy as np
 
 from ionocorr.arrays import Bools, Floats
 from ionocorr.errors import InputError
-from ionocorr.formats.container import Document
+from ionocorr.formats.document import Document
 from ionocorr.formats.table import Table, format_numbers, read_table, write_table
 from ionocorr.geodesy.frames import earth_fixed
 from ionocorr.geodesy.timescales import parse_time
@@ -43,13 +43,14 @@ _OPTIONAL = {
 
 @dataclass(frozen=True)
 class TrackTable:
-    """One row a position. A row with no fix has NaN."""
+    """An `EditableTrack`. A row with no fix has NaN."""
 
     table: Table
     gps_seconds: Floats
     lat_deg: Floats
     lon_deg: Floats
     height_m: Floats
+    newline: bytes
 
     @property
     def is_moved(self) -> bool:
@@ -72,7 +73,7 @@ class TrackTable:
             if name in table:
                 for row, text in enumerate(format_numbers(np.where(rows, values, np.nan), decimals, mark)):
                     cells[row][table.places[name]] = text or cells[row][table.places[name]]
-        return write_table([*table.header, _MARK_COLUMN], cells, table.delimiter)
+        return write_table([*table.header, _MARK_COLUMN], cells, table.delimiter).replace(b"\n", self.newline)
 
 
 def read_track_csv(document: Document) -> TrackTable:
@@ -80,7 +81,7 @@ def read_track_csv(document: Document) -> TrackTable:
     table = read_table(document, _REQUIRED, _OPTIONAL)
     lat_deg, lon_deg = table.numbers("lat_deg", -90, 90, True), table.numbers("lon_deg", -180, 360, True)
     height_m = table.numbers("height_m", optional=True) if "height_m" in table else np.full(len(table), np.nan)
-    return TrackTable(table, _times(table), lat_deg, lon_deg, height_m)
+    return TrackTable(table, _times(table), lat_deg, lon_deg, height_m, document.newline)
 
 
 def _times(table: Table) -> Floats:

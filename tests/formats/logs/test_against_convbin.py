@@ -55,7 +55,7 @@ def with_beidou_time(frames, mend):
         field = mend(epoch_ms(frame)) % (1000 * WEEK_S) << 2 | frame[9] & 3
         return transport.frame(frame[3:6] + field.to_bytes(4) + frame[10:-3])
 
-    return b"".join(mended(frame) if message_name(frame[3:]) == "1127" else frame for frame in frames)
+    return b"".join(mended(frame) if message_name(frame) == "1127" else frame for frame in frames)
 
 
 def assert_same_observations(ours, theirs):
@@ -102,7 +102,7 @@ def test_observations_ephemerides_and_the_date(data, convbin, name, form, start,
 def test_across_the_week_rollover(data, convbin):
     """Three minutes around the end of week 2009, in whose first 14 s BeiDou's time has wrapped at 2**30 ms."""
     frames = frames_of(public(data, "rtcm3-msm-static/week-rollover-STR17.rtcm3"))
-    starts = {epoch_ms(frame): at for at, frame in enumerate(frames) if message_name(frame[3:]) == "1077"}
+    starts = {epoch_ms(frame): at for at, frame in enumerate(frames) if message_name(frame) == "1077"}
     frames = frames[starts[1000 * WEEK_S - 90_000] : starts[90_000]]
     ours = read_log(document(b"".join(frames))).observations
     theirs, _ = convbin(with_beidou_time(frames, lambda ms: ms - 2**30 * (ms > 10**9)), "rtcm3", "2018-07-14T23:58:00")

@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 from ionocorr.errors import InputError
 from ionocorr.formats.container import list_sources, open_documents
-from ionocorr.formats.detect import Kind, detect
+from ionocorr.formats.kinds import RINEX_OBSERVATIONS, detect
 from ionocorr.formats.observations import merge_observations
 from ionocorr.formats.rinex.obs import read_observations
 from ionocorr.formats.rinex.obs_header import CORRECTED_MARK, read_header
@@ -230,7 +230,7 @@ def test_merging_sorts_and_the_first_piece_wins():
 def test_public_files_match_what_rtklib_reads(data, program, tmp_path):
     """convbin rewrites each file; its epoch lines and GPS L1 codes are then counted with no help from our reader."""
     sources = [source for path in sorted((data / "formats").glob("*/*")) for source in list_sources(path)]
-    sources = [source for source in sources if detect(source.peek()) is Kind.OBSERVATIONS]
+    sources = [source for source in sources if detect(source.peek()) is RINEX_OBSERVATIONS]
     assert len(sources) >= 30
     for source in sources:
         (tmp_path / "in.obs").write_bytes(source.open().data)

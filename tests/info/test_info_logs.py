@@ -11,7 +11,7 @@ from pyubx2 import GET, UBXMessage, UBXReader
 
 import ionocorr
 from ionocorr.formats.container import list_sources
-from ionocorr.formats.detect import detect
+from ionocorr.formats.kinds import detect
 from tests.support.command import run
 from tests.support.rtcm_stream import msm_frame
 

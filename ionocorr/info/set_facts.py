@@ -1,15 +1,14 @@
 """What a file of sets holds."""
 
-from typing import Any
-
 from ionocorr.errors import InputError
-from ionocorr.formats.container import Document
+from ionocorr.formats.document import Document
+from ionocorr.formats.facts import Facts
 from ionocorr.geodesy.timescales import format_time
 from ionocorr.sets.collection import KIND_NAMES, Sets
 from ionocorr.sets.frames import read_frames
 
 
-def set_facts(document: Document) -> dict[str, Any]:
+def set_facts(document: Document) -> Facts:
     """`start` and `end` are those of the sets that give delays, if there are any."""
     framed, link = read_frames(document.data)
     sets = Sets(framed)

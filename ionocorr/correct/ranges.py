@@ -1,7 +1,7 @@
-"""RINEX observations with the ionosphere taken out."""
+"""A file of observations with the ionosphere taken out."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import groupby
 
 import numpy as np
@@ -11,10 +11,10 @@ from ionocorr.correct.job import CorrectSummary, Job
 from ionocorr.correct.refusals import no_delays, no_orbits
 from ionocorr.correct.terms import row_terms, term_comments
 from ionocorr.errors import InputError
+from ionocorr.formats.document import Document
+from ionocorr.formats.editing import RangeEditor
 from ionocorr.formats.named_compression import hatanaka_as_named
-from ionocorr.formats.observations import Observations, satellite_keys
-from ionocorr.formats.rinex.obs import read_observations
-from ionocorr.formats.rinex.obs_edit import RinexEditor
+from ionocorr.formats.observations import Observations, Wanted, satellite_keys
 from ionocorr.formats.rinex.obs_header import CORRECTED_MARK
 from ionocorr.geodesy.frames import azimuth_elevation, earth_fixed, geodetic
 from ionocorr.geodesy.sightlines import Sightlines
@@ -25,16 +25,19 @@ from ionocorr.positioning.single_point import rough_track_m
 
 log = logging.getLogger(__name__)
 
+Reader = Callable[[Document, Wanted], Observations]
 _SAME_PLACE_M = 2000.0  # so small a move changes a delay by about a millimetre
 
 
-def correct_rinex(job: Job) -> tuple[bytes, CorrectSummary]:
+def correct_ranges(
+    job: Job, read: Reader, editor_of: Callable[[Document, Observations], RangeEditor]
+) -> tuple[bytes, CorrectSummary]:
     """Every pseudorange less the delay on its own frequency, and less its satellite's term if the sets hold one.
 
     A solver told that the ionosphere is gone takes an uncorrected satellite for a good one, with an error of metres.
     So in an epoch that is corrected, what cannot be is blanked. An epoch that no set covers is left whole.
     """
-    observations = _read(job)
+    observations = _read(job, read)
     lines = _sightlines(job, observations)
     delay_m = np.full(len(observations), np.nan)
     seen = np.isfinite(lines.elevation_deg)
@@ -52,7 +55,7 @@ def correct_rinex(job: Job) -> tuple[bytes, CorrectSummary]:
     covered = (np.bincount(observations.epoch, corrected) > 0)[observations.epoch]
     blank = covered & (terms.faulty | (not job.options.keep_uncorrected))
 
-    editor = RinexEditor(job.document, observations)
+    editor = editor_of(job.document, observations)
     for code, rows, change in changes:
         touched = np.isfinite(change) | blank[rows]
         editor.write(code, rows[touched], observations.values[code][rows[touched]] + change[touched])
@@ -72,9 +75,9 @@ def correct_rinex(job: Job) -> tuple[bytes, CorrectSummary]:
     return hatanaka_as_named(data, job.output), CorrectSummary("satellite observations", *counts)
 
 
-def _read(job: Job) -> Observations:
+def _read(job: Job, read: Reader) -> Observations:
     kinds = "CL" if job.options.phase else "C"
-    observations = read_observations(job.document, lambda _, code: code[0] in kinds)
+    observations = read(job.document, lambda _, code: code[0] in kinds)
     if observations.corrected:
         raise InputError("has been corrected by ionocorr already; give the original file", job.document.name)
     if not any(np.isfinite(column).any() for code, column in observations.values.items() if code[0] == "C"):
