@@ -8,6 +8,7 @@ import typer
 
 from ionocorr.cli.common import check_distinct, printable
 from ionocorr.cli.fit_options import with_fit_options
+from ionocorr.fitting.methods import Can, methods_that
 from ionocorr.output import check_output, write_output
 
 if TYPE_CHECKING:
@@ -32,17 +33,18 @@ def fit(
 ) -> None:
     """Fit the ionosphere to a network's files, and pack it into sets."""
     from ionocorr.fitting import fit as fitting
+    from ionocorr.fitting.options import method_of, needs_observations
     from ionocorr.formats.kinds import Holds
     from ionocorr.inputs.cluster import dask_executor
     from ionocorr.inputs.gathering import gather
     from ionocorr.report.zenith import PLOT_FORMATS, zenith_csv, zenith_plot
 
-    if not paths and options.method != "assimilate" and not options.resume:
+    if not paths and needs_observations(options):
         raise typer.BadParameter("name the network's files or folders", param_hint="PATH...")
     if save_state and not options.filters:
-        raise typer.BadParameter("only the default bspline and assimilate have a state", param_hint="--save-state")
-    if (zenith or plot) and options.method != "station":
-        raise typer.BadParameter("--zenith and --plot are for --method station")
+        raise typer.BadParameter(f"only {methods_that(Can.FILTER)} have a state", param_hint="--save-state")
+    if (zenith or plot) and Can.GIVE_ZENITH not in method_of(options).can:
+        raise typer.BadParameter(f"--zenith and --plot are for {methods_that(Can.GIVE_ZENITH)}")
     if plot and plot.suffix[1:].lower() not in PLOT_FORMATS:
         raise typer.BadParameter(f"the name must end in one of {', '.join(PLOT_FORMATS)}", param_hint="--plot")
     outputs = [path for path in (output, ionex, report, zenith, plot, save_state) if path]

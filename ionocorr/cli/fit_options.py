@@ -9,15 +9,18 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from ionocorr.cli.common import bad_usage, numbers_option, region_option, time_option
+from ionocorr.fitting.methods import DEFAULT_METHOD, METHODS
 
 if TYPE_CHECKING:
     from ionocorr.fitting.options import FitOptions
 
+    MethodName = str
+else:
+    MethodName = Literal[tuple(METHODS)]
+
 
 def _fit_options(
-    method: Annotated[
-        Literal["bspline", "assimilate", "harmonic", "station", "fourier"], typer.Option(help="How to estimate.")
-    ] = "bspline",
+    method: Annotated[MethodName, typer.Option(help="How to estimate.")] = DEFAULT_METHOD,
     preset: Annotated[
         Literal["default", "published"], typer.Option(help="Our form of the method, or that of its paper.")
     ] = "default",

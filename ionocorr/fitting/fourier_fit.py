@@ -10,15 +10,15 @@ import numpy as np
 from firmware_host import fourier, wire
 from ionocorr.arrays import Floats
 from ionocorr.errors import InputError
-from ionocorr.fitting.methods import METHODS
-from ionocorr.fitting.options import FitOptions
+from ionocorr.fitting.filter_methods import bspline
+from ionocorr.fitting.options import FitOptions, method_of
 from ionocorr.fitting.result import DayFit, Fit
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import Sightlines, lat_lon_deg, local_axes
 from ionocorr.geodesy.signals import L1_M_PER_TECU
 from ionocorr.geodesy.timescales import DAY_S, WEEK_S, WINDOW_S, format_time
 from ionocorr.inputs.gathering import Inputs
-from ionocorr.models.estimate import Curve, Estimate
+from ionocorr.models.estimate import Curve, Estimate, Method
 from ionocorr.models.fourier.harmonics import (
     Harmonics,
     Samples,
@@ -66,6 +66,11 @@ class _Evidence:
         self.rays.append(np.array([*astuple(lines), delay_m])[:, known[:: 1 + len(known) // _RAYS_KEPT_A_DAY]])
 
 
+def absolute_delays(inputs: Inputs, options: FitOptions) -> Method:
+    """The delays that the curves follow are the default filter's, whose code biases make them absolute."""
+    return bspline(inputs, FitOptions())
+
+
 def fit_fourier(days: Iterable[Rays], inputs: Inputs, options: FitOptions) -> Fit:
     """The published preset solves positions at surveyed stations, and never asks for `days`."""
     receiver_delays(inputs, options.receiver_model, 0)  # a refusal comes before the long work
@@ -95,15 +100,13 @@ def fit_fourier(days: Iterable[Rays], inputs: Inputs, options: FitOptions) -> Fi
 
 
 def _measured(days: Iterable[Rays], inputs: Inputs, options: FitOptions) -> _Evidence:
-    """The delays are those of the default method, whose biases make them absolute."""
-    evidence, method = _Evidence(), METHODS["bspline"](inputs, FitOptions())
+    evidence, method = _Evidence(), method_of(options).load_solver()(inputs, options)
     for rays in days:
-        if np.ptp(rays.gps_seconds) > 0:
-            solution = method.solve(rays)
-            for name, what in solution.suspects.items():
-                log.warning("%s on %s: %s", name, format_time(rays.gps_seconds[0])[:10], what)
-            evidence.add_day(rays, solution.estimate, inputs, options.receiver_model)
-            evidence.days.append(DayFit.of(rays, solution))
+        solution = method.solve(rays)
+        for name, what in solution.suspects.items():
+            log.warning("%s on %s: %s", name, format_time(rays.gps_seconds[0])[:10], what)
+        evidence.add_day(rays, solution.estimate, inputs, options.receiver_model)
+        evidence.days.append(DayFit.of(rays, solution))
     return evidence
 
 

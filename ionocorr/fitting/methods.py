@@ -1,73 +1,86 @@
-"""Each range-domain method, set up from the inputs and options. A new method needs one function and one row."""
+"""The table of methods: what each can do, and what runs it. A new method is one function and one row.
 
-import logging
-from collections.abc import Callable
-from functools import partial
-from pathlib import Path
+A row names its functions, which are imported when a fit needs them: `--help` lists the methods and loads no numpy.
+"""
 
-from ionocorr.errors import InputError
-from ionocorr.fitting.options import FitOptions
-from ionocorr.fitting.windowed_methods import harmonic, single_station, soundings_of, windowed_spline
-from ionocorr.formats.container import open_documents
-from ionocorr.formats.kinds import Holds, kind_of
-from ionocorr.inputs.gathering import Inputs
-from ionocorr.models.background import Background, RepeatedMaps
-from ionocorr.models.estimate import Method
-from ionocorr.models.filter import prior
-from ionocorr.models.filter.method import Filtering, lag_steps
-from ionocorr.models.filter.state_file import read_state
-from ionocorr.models.filter.timeline import State
-from ionocorr.models.filter.tracker import Tracker
-from ionocorr.models.iri import Iri
-
-log = logging.getLogger(__name__)
+from collections.abc import Callable, Set
+from dataclasses import dataclass
+from enum import Enum, auto
+from importlib import import_module
+from typing import Any
 
 
-def background_of(inputs: Inputs, options: FitOptions) -> Background:
-    """The named maps; or IRI, with F10.7 from the options, from a space-weather file, or left to be fitted."""
-    if options.background is not None:
-        documents = ((kind_of(document), document) for document in open_documents(Path(options.background)))
-        maps = [(kind, document) for kind, document in documents if kind and kind.holds is Holds.MAPS]
-        if len(maps) != 1:
-            raise InputError("must be one IONEX file to serve as the background", options.background)
-        kind, document = maps[0]
-        return Background(RepeatedMaps(kind.read(document), document.name))
-    if options.f107 is not None:
-        return Background(Iri(options.f107))
-    if fluxes := inputs.holding_any(Holds.SOLAR_FLUX):
-        kind, source = fluxes[0]
-        log.info("%s: gives F10.7", source.name)
-        return Background(Iri(partial(kind.read(source.open()).on, causal=options.causal)))
-    return Background.of_unknown_flux()
+class Can(Enum):
+    """What a method may be asked for. options.py says which options ask for which."""
+
+    FILTER = auto()  # run the Kalman filter: be causal, save its state, resume, and serve live
+    FORECAST = auto()
+    SATELLITE_TERMS = auto()
+    TAKE_BACKGROUND = auto()  # IRI at some flux, or a user's maps
+    DO_WITHOUT_OBSERVATIONS = auto()
+    SHAPE_WINDOWS = auto()  # their length, the shell's height and how the variances are estimated
+    CHOOSE_LEVELS = auto()
+    CHOOSE_DEGREE = auto()
+    GIVE_ZENITH = auto()  # a station's series of zenith TEC, weighted by an exponent
+    SUIT_RECEIVER_MODEL = auto()
 
 
-def _filtering(inputs: Inputs, options: FitOptions, background: Background | None) -> Filtering:
-    given = None if options.causal else inputs.biases
-    if options.causal and inputs.holding_any(Holds.BIASES):
-        log.info("the bias files are left out: they were solved after the fact, and this fit is causal")
-    published = options.preset == "published"
-    tracker = Tracker(prior.PUBLISHED if published else None, background, given)
-    recent: list[State] = []
-    if options.resume is not None:
-        tracker, recent = read_state(Path(options.resume).read_bytes(), str(options.resume), background, given)
-        if tracker.prior.published != published:
-            raise InputError("was saved with the other preset; resume it with the same", options.resume)
-    return Filtering(
-        tracker, lag_steps(options.lead_minutes) if options.causal else 0, recent, soundings_of(inputs, options)
-    )
+@dataclass(frozen=True)
+class MethodRow:
+    """`solver` and `driver` are a module of this package and a function in it."""
+
+    solver: str  # of the inputs and the options: the `Method` that turns each day's rays into an estimate
+    can: Set[Can]
+    driver: str = "each_window.fit_each_window"  # of the days of rays, the inputs and the options: the `Fit`
+    sets_repeat: bool = True  # one for each window, so that the broadcast has a bit rate
+    windowed: "MethodRow | None" = None  # its other form: for the published preset, or any option that shapes windows
+
+    def load_solver(self) -> Callable[..., Any]:
+        return _load(self.solver)
+
+    def load_driver(self) -> Callable[..., Any]:
+        return _load(self.driver)
 
 
-def _bspline(inputs: Inputs, options: FitOptions) -> Method:
-    return _filtering(inputs, options, None) if options.filters else windowed_spline(inputs, options)
+_FILTERING = {Can.FILTER, Can.FORECAST, Can.SATELLITE_TERMS}
+_WINDOWED = {Can.SHAPE_WINDOWS, Can.SATELLITE_TERMS}
 
-
-def _assimilate(inputs: Inputs, options: FitOptions) -> Method:
-    return _filtering(inputs, options, background_of(inputs, options))
-
-
-METHODS: dict[str, Callable[[Inputs, FitOptions], Method]] = {
-    "bspline": _bspline,
-    "assimilate": _assimilate,
-    "harmonic": lambda inputs, options: harmonic(inputs, options, background_of(inputs, options)),
-    "station": single_station,
+METHODS = {
+    "bspline": MethodRow(
+        "filter_methods.bspline",
+        _FILTERING,
+        windowed=MethodRow("windowed_methods.windowed_spline", _WINDOWED | {Can.CHOOSE_LEVELS}),
+    ),
+    "assimilate": MethodRow(
+        "filter_methods.assimilate", _FILTERING | {Can.TAKE_BACKGROUND, Can.DO_WITHOUT_OBSERVATIONS}
+    ),
+    "harmonic": MethodRow("windowed_methods.harmonic", _WINDOWED | {Can.TAKE_BACKGROUND, Can.CHOOSE_DEGREE}),
+    "station": MethodRow("windowed_methods.single_station", _WINDOWED | {Can.GIVE_ZENITH}),
+    "fourier": MethodRow(
+        "fourier_fit.absolute_delays",
+        {Can.FORECAST, Can.SUIT_RECEIVER_MODEL},
+        driver="fourier_fit.fit_fourier",
+        sets_repeat=False,
+    ),
 }
+DEFAULT_METHOD = "bspline"
+
+
+def methods_that(ability: Can) -> str:
+    """For messages: "the method station", or "the default bspline and assimilate" where a windowed form cannot."""
+    names = []
+    for name, row in METHODS.items():
+        if ability in (row.windowed or row).can:
+            names.append(name)
+        elif ability in row.can:
+            names.append(f"the default {name}")
+    *others, last = names
+    listed = f"{', '.join(others)} and {last}" if others else last
+    if not all(name in METHODS for name in names):
+        return listed
+    return f"the methods {listed}" if others else f"the method {listed}"
+
+
+def _load(path: str) -> Callable[..., Any]:
+    module, _, function = path.rpartition(".")
+    return getattr(import_module(f"{__package__}.{module}"), function)

@@ -1,5 +1,6 @@
 """What a fit gives: its sets, and what is worth knowing of how they came about."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -8,7 +9,8 @@ import numpy as np
 from ionocorr.arrays import Floats
 from ionocorr.errors import InputError
 from ionocorr.exports.maps import ionex_bytes
-from ionocorr.fitting.options import FitOptions
+from ionocorr.fitting.methods import Can, methods_that
+from ionocorr.fitting.options import FitOptions, method_of
 from ionocorr.formats.products.biases import CodeBias, CodeBiases
 from ionocorr.formats.products.ionex import IonexMaps
 from ionocorr.formats.products.ionex_writer import write_ionex
@@ -46,7 +48,8 @@ class DayFit:
     def of(cls, rays: Rays, solution: Solution) -> "DayFit":
         slot = rays.gps_seconds // _SAMPLE_INTERVAL_S
         keep = (np.diff(slot, prepend=-1) != 0) | (np.diff(rays.arc, prepend=-1) != 0)
-        sample = rays.select(keep & (rays.arc % -(-keep.sum() // _SAMPLE_RAYS) == 0))
+        stride = math.ceil(keep.sum() / _SAMPLE_RAYS)  # in arcs, so that those kept stay whole
+        sample = rays.select(keep & (rays.arc % stride == 0))
         return cls(
             day_start(rays.gps_seconds[0]),
             len(rays),
@@ -99,7 +102,7 @@ class Fit:
     def summary(self) -> str:
         """A few lines for a person to read."""
         size, span_s = len(self.sets.to_bytes()), sum(end_s - start_s for start_s, end_s in self.sets.spans())
-        rate = f", {8 * size / span_s:.2f} bit/s" if span_s and self.options.method != "fourier" else ""
+        rate = f", {8 * size / span_s:.2f} bit/s" if span_s and method_of(self.options).sets_repeat else ""
         lines = [line for day in self.days for line in day.lines()]
         lines += [line for _, line in annual_sinusoids(self.zenith).values()]
         return "\n".join([*lines, f"{self.options.method}: {self.sets.coverage()}", *self.notes, f"{size} bytes{rate}"])
@@ -115,7 +118,7 @@ class Fit:
     def save_state(self, path: AnyPath) -> None:
         """The filter's state, for `FitOptions.resume`."""
         if not self._filtering:
-            raise InputError("only the default bspline and assimilate have a filter state to save")
+            raise InputError(f"only {methods_that(Can.FILTER)} have a filter state to save")
         write_output(path, state_bytes(self._filtering.tracker, self._filtering.recent))
 
     def _code_biases(self) -> CodeBiases:

@@ -1,27 +1,23 @@
-"""The methods that solve window by window, set up from the inputs and options; and the filter's soundings."""
+"""The methods that solve window by window, set up from the inputs and options."""
 
 import logging
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
+from ionocorr.fitting.background import background_of
 from ionocorr.fitting.options import SEARCH, FitOptions
 from ionocorr.inputs.gathering import Inputs
-from ionocorr.models.background import Background
 from ionocorr.models.estimate import Method
 from ionocorr.models.station.method import SingleStation
 from ionocorr.models.windowed.harmonic import Harmonic
 from ionocorr.models.windowed.sources import Sources
 from ionocorr.models.windowed.spline import PUBLISHED_LEVELS, WindowedSpline
 from ionocorr.observe.civil_bias import with_civil_links
-from ionocorr.observe.rays import Rays
-from ionocorr.observe.soundings import Soundings
-from ionocorr.observe.spacecraft import LOOK_AHEAD_S, SOUNDING_CONTENTS, Spacecraft, Surroundings
+from ionocorr.observe.spacecraft import SOUNDING_CONTENTS, Spacecraft
 
 log = logging.getLogger(__name__)
 
 _PUBLISHED_WINDOW_MINUTES = 120
-_FILTER_REACH_KM = 1500.0  # as far as low rays cross the F layer
 
 
 def windowed_spline(inputs: Inputs, options: FitOptions) -> Method:
@@ -30,7 +26,8 @@ def windowed_spline(inputs: Inputs, options: FitOptions) -> Method:
     return WindowedSpline(sources, None if levels == SEARCH else levels, **_settings(options))
 
 
-def harmonic(inputs: Inputs, options: FitOptions, background: Background) -> Method:
+def harmonic(inputs: Inputs, options: FitOptions) -> Method:
+    background = background_of(inputs, options)
     method = Harmonic(Sources(spacecraft=Spacecraft(inputs).during), background, **_settings(options))
     return method if options.degree is None else replace(method, degree=int(options.degree))
 
@@ -39,19 +36,6 @@ def single_station(inputs: Inputs, options: FitOptions) -> Method:
     for _, source in inputs.holding_any(*SOUNDING_CONTENTS):
         log.warning("%s: skipped, as the method station uses a station's code alone", source.name)
     return SingleStation(Sources(with_civil_links(inputs)), inputs.maps, options.exponent, **_settings(options))
-
-
-def soundings_of(inputs: Inputs, options: FitOptions) -> Callable[[Rays], Sequence[Soundings]]:
-    """For the filter, whose layers lie over what the stations see. A causal one gets each once its median is whole."""
-    spacecraft, delay_s = Spacecraft(inputs), LOOK_AHEAD_S if options.causal else 0.0
-
-    def during(rays: Rays) -> list[Soundings]:
-        found = spacecraft.during(
-            rays.gps_seconds.min(), rays.gps_seconds.max(), Surroundings(rays.stations, _FILTER_REACH_KM)
-        )
-        return [replace(one, gps_seconds=one.gps_seconds + delay_s) for one in found]
-
-    return during
 
 
 def _settings(options: FitOptions) -> dict[str, Any]:

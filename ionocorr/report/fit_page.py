@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ionocorr.arrays import Floats
+from ionocorr.fitting.options import method_of
 from ionocorr.fitting.result import DayFit, Fit
 from ionocorr.geodesy.frames import earth_fixed
 from ionocorr.geodesy.sightlines import Sightlines
@@ -38,9 +39,9 @@ def fit_report(fit: Fit, paths: Inputs | AnyPath | Iterable[AnyPath] = ()) -> by
         ("Stations", f"{len(fit.stations):,}"),
         ("Rays", f"{sum(day.ray_count for day in fit.days):,}"),
         ("Sets", f"{size:,} bytes"),
-        ("Lasts", f"{covered_s / DAY_S:.3g} days")
-        if fit.options.method == "fourier"
-        else ("Rate", f"{8 * size / covered_s:.2f} bit/s"),
+        ("Rate", f"{8 * size / covered_s:.2f} bit/s")
+        if method_of(fit.options).sets_repeat
+        else ("Lasts", f"{covered_s / DAY_S:.3g} days"),
     ]
     page = Page("ionocorr fit", sections.span(spans[0][0], spans[-1][1]), [h for h in headlines if h[1] != "0"])
     with house_style():
@@ -85,7 +86,7 @@ def _day_errors(
     rays = day.sample.select(covered := np.isfinite(ours_tecu))
     models = {"none": np.zeros(len(rays)), **{name: rival.slant_tec(rays.lines) for name, rival in rivals.items()}}
     models[OURS] = ours_tecu[covered]
-    if fit.options.method != "fourier":
+    if method_of(fit.options).sets_repeat:  # otherwise the sets are no packing of the day's estimate
         models[_UNPACKED] = day.sample_tecu[covered]
     number = np.array([names.index(s.name) if s.name in names else -1 for s in rays.stations])[rays.station]
     # The ray that each arc is counted from has no error by definition, and would flatter every model.

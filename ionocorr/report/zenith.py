@@ -4,6 +4,7 @@ import io
 from collections.abc import Sequence
 
 from ionocorr.errors import InputError
+from ionocorr.fitting.methods import Can, methods_that
 from ionocorr.fitting.result import Fit
 from ionocorr.formats.table import format_numbers, write_table
 from ionocorr.geodesy.timescales import format_time
@@ -39,5 +40,5 @@ def zenith_plot(fit: Fit, file_format: str = "png") -> bytes:
 
 def _series(fit: Fit) -> Sequence[ZenithSeries]:
     if not fit.zenith:
-        raise InputError("only the method station gives a series of zenith TEC")
+        raise InputError(f"only {methods_that(Can.GIVE_ZENITH)} gives a series of zenith TEC")
     return fit.zenith

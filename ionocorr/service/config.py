@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ionocorr.errors import InputError
+from ionocorr.fitting.methods import METHODS, Can
 from ionocorr.formats.products.coordinates import Coordinates, site_code
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.timescales import parse_time
@@ -17,7 +18,8 @@ from ionocorr.sets.frames import MAX_BODY_BYTES
 from ionocorr.sets.signing import read_key
 
 VERSION = 1
-_METHODS = ("bspline", "assimilate")
+_METHODS = [name for name, row in METHODS.items() if Can.FILTER in row.can]
+_ON_A_BACKGROUND = [name for name in _METHODS if Can.TAKE_BACKGROUND in METHODS[name].can]
 _SIGNED_LEAST_BYTES = MIN_BUDGET_BYTES + 8
 _LISTENER_KEYS = "host port max_clients"
 
@@ -140,8 +142,8 @@ def _sets(top: Table) -> SetOptions:
     )
     if options.method not in _METHODS:
         table.refuse("method", f"must be {' or '.join(_METHODS)}")
-    if options.f107 is not None and options.method != "assimilate":
-        table.refuse("f107", "is for the method assimilate")
+    if options.f107 is not None and options.method not in _ON_A_BACKGROUND:
+        table.refuse("f107", f"is for the method {' or '.join(_ON_A_BACKGROUND)}")
     if (options.satellite_terms or "coordinates" in table) and not options.coordinates:
         table.refuse("coordinates", "must name a SINEX or CSV file that lists stations; satellite terms need one")
     return options

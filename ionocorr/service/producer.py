@@ -6,7 +6,8 @@ from collections.abc import Callable
 from firmware_host import wire
 from firmware_host.wire import FramedSet
 from ionocorr.errors import InputError
-from ionocorr.fitting.methods import background_of
+from ionocorr.fitting.background import background_of
+from ionocorr.fitting.methods import METHODS, Can
 from ionocorr.fitting.options import FitOptions
 from ionocorr.geodesy.timescales import DAY_S, WINDOW_S, day_start, format_time
 from ionocorr.inputs.gathering import Inputs
@@ -87,7 +88,7 @@ class Producer:
 
     def _resume(self) -> Tracker:
         options, background = self._options, None
-        if options.method == "assimilate":
+        if Can.TAKE_BACKGROUND in METHODS[options.method].can:
             background = background_of(Inputs((), ()), FitOptions(method=options.method, f107=options.f107))
         if not self._path.exists():
             return Tracker(background=background)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import ionocorr
-from ionocorr.fitting.methods import METHODS
+from ionocorr.fitting.windowed_methods import harmonic
 from ionocorr.formats.container import open_documents
 from ionocorr.formats.products.ionex import read_ionex
 from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, Sightlines, local_axes
@@ -25,7 +25,7 @@ def solve_the_globe(path):
         rays = pickle.load(stream)
     options = ionocorr.FitOptions(method="harmonic", f107=80)
     wall_s, cpu_s = time.perf_counter(), time.process_time()
-    METHODS["harmonic"](gather([]), options).solve(rays)
+    harmonic(gather([]), options).solve(rays)
     print(len(rays), time.perf_counter() - wall_s, time.process_time() - cpu_s)
 
 

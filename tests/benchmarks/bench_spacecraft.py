@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ionocorr import FitOptions
-from ionocorr.fitting.methods import METHODS
+from ionocorr.fitting.options import method_of
 from ionocorr.inputs.gathering import gather
 from tests.benchmarks.common import show
 from tests.support.sea import BETWEEN, BIASES_TECU, OPEN_OCEAN, sea_error_tecu, sea_scenario, write_passes
@@ -28,7 +28,7 @@ def main():
                 added = {name: [write_passes(scenario, Path(scratch, name), name)] for name in BIASES_TECU}
                 for form, (options, sea) in FORMS.items():
                     for name, folders in {"stations alone": [], **added}.items():
-                        solution = METHODS[options.method](gather(folders), options).solve(rays)
+                        solution = method_of(options).load_solver()(gather(folders), options).solve(rays)
                         errors_tecu[form, name].append(sea_error_tecu(scenario, solution.estimate, sea))
                         biases_tecu[form, name] += [
                             g.bias_tecu - BIASES_TECU[name] for g in solution.groups if g.name == name

@@ -171,7 +171,7 @@ def test_memory_stays_flat(tmp_path, monkeypatch):
 
 
 def test_assimilate_resumes_only_as_itself(tmp_path, monkeypatch):
-    monkeypatch.setattr("ionocorr.fitting.methods.Iri", lambda f107: WORLD.truth)  # IRI itself takes seconds
+    monkeypatch.setattr("ionocorr.fitting.background.Iri", lambda f107: WORLD.truth)  # IRI itself takes seconds
     replace(WORLD, stations=EUROPE[:2], hours=0.5).write(tmp_path / "in")
     settings = f'watch = "in"\n{TO_THE_END}[sets]\n{QUICK}'
     run("serve", write_config(tmp_path, settings + 'method = "assimilate"\nf107 = 70\n'))
