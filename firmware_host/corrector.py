@@ -2,7 +2,7 @@
 
 import gc
 
-from firmware_host.wire import DELAY_KINDS, FOURIER, ON_BOARD, SATELLITE_TERMS, FramedSet, SetReader, tidy_heap
+from firmware_host.wire import FOURIER, KINDS, ON_BOARD, SATELLITE_TERMS, FramedSet, SetReader, tidy_heap
 
 if False:  # for type checkers; unlike a named flag, this costs the board no code
     from typing import Any
@@ -54,7 +54,7 @@ class Corrector:
             return None
         for entry in entries:
             framed = entry[0]
-            if framed.kind in DELAY_KINDS:
+            if KINDS[framed.kind][1]:  # it gives delays
                 try:
                     decoded = entry[1] = entry[1] or framed.decode()
                     elapsed_s = gps_seconds - framed.start_min * 60
@@ -87,11 +87,13 @@ class Corrector:
             return None
 
     def source(self) -> str | None:
-        """What the last answer of `delay` came from: "spline", "forecast", "fourier" or None."""
+        """What the last answer of `delay` came from: a kind's name, such as "spline"; "forecast"; or None."""
         used = self.used
         if not used:
             return None
-        return "fourier" if used.kind == FOURIER else "forecast" if used.forecast else "spline"
+        if used.forecast and used.kind != FOURIER:  # a Fourier set is meant for later days, flagged or not
+            return "forecast"
+        return KINDS[used.kind][0]
 
     def age_s(self, gps_seconds: int) -> int | None:
         """How long before `gps_seconds` the data behind the last answer end, at most."""
@@ -139,7 +141,7 @@ class Corrector:
         sets = self._sets.values()
         newest = max(held.start_min - held.age_min for held in sets)
         now = newest if self._minute is None else self._minute
-        last_resort = max(held.start_min * (held.kind == FOURIER) for held in sets)
+        last_resort = max(held.start_min if held.kind == FOURIER else 0 for held in sets)
         freshest: dict[tuple[int, int], int] = {}
         for held in sets:
             window = held.kind, held.start_min
@@ -147,11 +149,13 @@ class Corrector:
 
         def uselessness(held: FramedSet) -> tuple:
             start = held.start_min
+            is_last_resort = held.kind == FOURIER and start == last_resort
+            can_wait = start > now and start != newest
             return (
-                max(0, now + 1 - start - held.validity_min),
+                max(0, now + 1 - start - held.validity_min),  # how long it has been expired
                 held.age_min > freshest[held.kind, start],
-                held.kind != FOURIER or start != last_resort,
-                start * (now < start != newest),
+                not is_last_resort,
+                start if can_wait else 0,
                 held.age_min - start,
             )
 

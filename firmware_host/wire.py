@@ -23,15 +23,14 @@ VALIDITY_ORDER = 4
 
 SPLINE, FOURIER, SATELLITE_TERMS, KLOBUCHAR = 0, 1, 2, 3
 
-# The module of firmware_host whose `decode(framed_set)` reads each kind. It is imported when first needed.
-MODULES = {
-    SPLINE: "spline",
-    FOURIER: "fourier",
-    SATELLITE_TERMS: "satellite_terms",
-    KLOBUCHAR: "klobuchar_terms",
+# By kind: its name, and its precedence among the kinds that give delays, where 1 is tried first and 0 gives none.
+# `decode(framed_set)` is in firmware_host/NAME.py, imported when first needed; the server's side is sets/NAME_set.py.
+KINDS = {
+    SPLINE: ("spline", 1),
+    FOURIER: ("fourier", 2),
+    SATELLITE_TERMS: ("satellite_terms", 0),
+    KLOBUCHAR: ("klobuchar_terms", 0),
 }
-# The kinds that answer `delay`, best first.
-DELAY_KINDS = (SPLINE, FOURIER)
 
 ON_BOARD = sys.implementation.name == "micropython"
 _MAX_INCOMPLETE_SETS = 4
@@ -77,12 +76,13 @@ class FramedSet:
     def rank(self) -> tuple[int, bool, int, int, int, bytes]:
         """Lowest is best. The last three items make the choice independent of the order of arrival."""
         end_min = self.start_min + self.validity_min
-        return self.kind, self.forecast, self.age_min - self.start_min, -end_min, -len(self.frames), self.frames
+        data_end_min = self.start_min - self.age_min
+        return KINDS[self.kind][1], self.forecast, -data_end_min, -end_min, -len(self.frames), self.frames
 
     def decode(self) -> "Any":
         """What the kind's own module makes of the body."""
         tidy_heap()
-        return __import__("firmware_host." + MODULES[self.kind], None, None, ["decode"]).decode(self)
+        return __import__("firmware_host." + KINDS[self.kind][0], None, None, ["decode"]).decode(self)
 
 
 class SetReader:
@@ -120,7 +120,7 @@ class SetReader:
         self._held = data[waiting:] if waiting >= 0 else b""
 
     def _take(self, frame: bytes) -> None:
-        if frame[5] >> 4 != TAG_AND_VERSION or frame[5] & 15 not in MODULES:
+        if frame[5] >> 4 != TAG_AND_VERSION or frame[5] & 15 not in KINDS:
             self.unknown += 1
         elif self._accept and not self._accept(frame):
             self.refused += 1

@@ -13,7 +13,7 @@ from ionocorr.geodesy.timescales import format_time
 
 class SetInUse(NamedTuple):
     gps_seconds: int
-    source: str  # "spline", "forecast", "fourier", or empty for none
+    source: str  # as `Corrector.source` gives it, or empty for none
     age_s: float  # of the data behind it; NaN for none
     zenith_delay_m: float
 

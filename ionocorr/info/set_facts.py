@@ -1,11 +1,13 @@
 """What a file of sets holds."""
 
+from firmware_host import wire
 from ionocorr.errors import InputError
 from ionocorr.formats.document import Document
 from ionocorr.formats.facts import Facts
 from ionocorr.geodesy.timescales import format_time
-from ionocorr.sets.collection import KIND_NAMES, Sets
+from ionocorr.sets.collection import Sets
 from ionocorr.sets.frames import read_frames
+from ionocorr.sets.kinds import title
 
 
 def set_facts(document: Document) -> Facts:
@@ -15,13 +17,13 @@ def set_facts(document: Document) -> Facts:
     if not sets:
         cause = f"{link.damaged} frames are damaged and {link.unknown} are of a newer kind or version"
         raise InputError(f"holds no whole correction set: {cause}", document.name)
-    spans, size = sets.spans() or sets.spans(*KIND_NAMES), len(sets.to_bytes())
+    spans, size = sets.spans() or sets.spans(*wire.KINDS), len(sets.to_bytes())
     return {
         "start": format_time(spans[0][0]),
         "end": format_time(spans[-1][1]),
         "gaps": len(spans) - 1,
         "sets": len(sets),
-        "kinds": {name: count for kind, name in KIND_NAMES.items() if (count := len(sets.of_kind(kind)))},
+        "kinds": {title(kind): count for kind in wire.KINDS if (count := len(sets.of_kind(kind)))},
         "forecasts": sum(one.forecast for one in sets),
         "regions": [str(region) for region in sets.regions()],
         "bytes": size,

@@ -1,10 +1,9 @@
 """Any number of sets, answering for arrays of rays as a `Corrector` does for one."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import groupby
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 
@@ -21,36 +20,12 @@ from ionocorr.geodesy.timescales import format_time
 from ionocorr.output import AnyPath, write_output
 from ionocorr.sets.fourier_set import FourierSet
 from ionocorr.sets.frames import Header, read_frames
-from ionocorr.sets.spline_set import SplineSet
+from ionocorr.sets.kinds import DelaySet, decode_delays, delay_kinds, title
+from ionocorr.wording import counted
 
 log = logging.getLogger(__name__)
 
 
-class DelaySet(Protocol):
-    """A decoded set of a kind that gives delays."""
-
-    @property
-    def region(self) -> Region:
-        """A box that holds every place where the set applies."""
-
-    def describe(self) -> str:
-        """Where it applies, as a phrase for messages."""
-
-    def delay(self, elapsed_s: Floats, lines: Sightlines) -> tuple[Floats, Floats]:
-        """Delay and sigma in metres for lines inside `region` and the validity; NaN where it has no answer."""
-
-
-# The array decoder of each kind in `wire.DELAY_KINDS`.
-_DELAY_DECODERS: dict[int, Callable[[FramedSet], DelaySet]] = {
-    wire.SPLINE: SplineSet.decode,
-    wire.FOURIER: FourierSet.decode,
-}
-KIND_NAMES = {
-    wire.SPLINE: "spline",
-    wire.FOURIER: "Fourier",
-    wire.SATELLITE_TERMS: "satellite-term",
-    wire.KLOBUCHAR: "Klobuchar",
-}
 _RAYS_AT_ONCE = 16_384  # keeps the working arrays in the processor's cache
 _SPANS_SHOWN = 3
 
@@ -94,7 +69,7 @@ class Sets:
             usable = np.flatnonzero((np.abs(lines.elevation_deg - 45) <= 45) & (np.abs(lines.azimuth_deg) <= 720))
             usable = usable[np.argsort(lines.gps_seconds[usable])]
             times = lines.gps_seconds[usable]
-            for framed in self.of_kind(*_DELAY_DECODERS):
+            for framed in self.of_kind(*delay_kinds()):
                 start_s = 60 * framed.start_min
                 first, last = np.searchsorted(times, (start_s, start_s + 60 * framed.validity_min))
                 if first == last or not (decoded := self.decoded(framed)):
@@ -131,7 +106,7 @@ class Sets:
     def spans(self, *kinds: int) -> list[tuple[float, float]]:
         """The unbroken stretches of GPS time that sets of these kinds cover; by default, those that give delays."""
         spans: list[tuple[float, float]] = []
-        for header in sorted(map(Header.of, self.of_kind(*(kinds or _DELAY_DECODERS))), key=lambda one: one.start_s):
+        for header in sorted(map(Header.of, self.of_kind(*(kinds or delay_kinds()))), key=lambda one: one.start_s):
             if spans and header.start_s <= spans[-1][1]:
                 spans[-1] = spans[-1][0], max(spans[-1][1], header.end_s)
             else:
@@ -145,7 +120,7 @@ class Sets:
             count, spans = len(list(group)), self.spans(kind)
             times = " and ".join(f"{format_time(start)} to {format_time(end)}" for start, end in spans[:_SPANS_SHOWN])
             more = f" and {len(spans) - _SPANS_SHOWN} later spans" if len(spans) > _SPANS_SHOWN else ""
-            phrases.append(f"{count} {KIND_NAMES[kind]} set{'s' * (count > 1)} for {times}{more}")
+            phrases.append(f"{counted(count, f'{title(kind)} set')} for {times}{more}")
         phrases += dict.fromkeys(one.describe() for one in self._delay_sets())
         return "; ".join(phrases) or "no sets"
 
@@ -153,14 +128,15 @@ class Sets:
         """The array form of a set that gives delays; None, with one warning, if it cannot be decoded."""
         if framed.frames not in self._decoded:
             try:
-                self._decoded[framed.frames] = _DELAY_DECODERS[framed.kind](framed)
+                self._decoded[framed.frames] = decode_delays(framed)
             except (ValueError, IndexError) as error:
                 log.warning("the set for %s cannot be decoded (%s)", format_time(60 * framed.start_min), error)
                 self._decoded[framed.frames] = None
         return self._decoded[framed.frames]
 
     def _delay_sets(self) -> Iterator[DelaySet]:
-        return filter(None, (self.decoded(framed) for framed in self if framed.kind in _DELAY_DECODERS))
+        kinds = delay_kinds()
+        return filter(None, (self.decoded(framed) for framed in self if framed.kind in kinds))
 
 
 def load_sets(path: AnyPath) -> Sets:

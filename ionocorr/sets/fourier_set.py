@@ -14,10 +14,12 @@ from ionocorr.geodesy.timescales import DAY_S
 from ionocorr.models.fourier.harmonics import Harmonics, solar_seconds
 from ionocorr.models.fourier.vertical import Pierced
 from ionocorr.sets.bit_writer import BitWriter
+from ionocorr.wording import counted
 
 if TYPE_CHECKING:
     from firmware_host.fourier import Curve
 
+TITLE = "Fourier"
 MOST_RADIUS_KM = (2**fourier.RADIUS_BITS - 1) * fourier.RADIUS_STEP_KM
 _MOST_STEPS = 2 ** (fourier.TERM_BITS - 1) - 1
 
@@ -100,7 +102,7 @@ class FourierSet:
 
 
 def _terms(curves: Harmonics) -> str:
-    return f"{curves.count} harmonic{'s' * (curves.count != 1)} of {curves.period_s / 3600:.4g} h"
+    return f"{counted(curves.count, 'harmonic')} of {curves.period_s / 3600:.4g} h"
 
 
 def _harmonics(curves: "list[Curve]", start_s: float, period_s: float) -> Harmonics:
@@ -118,3 +120,6 @@ def _write_curve(bits: BitWriter, terms_m: Floats, sigma_m: float) -> None:
     bits.unsigned(int(np.ceil(sigma_m / steps_m[code])), fourier.TERM_BITS)
     for term_m in terms_m:
         bits.signed(round(term_m / steps_m[code]), fourier.TERM_BITS)
+
+
+decode = FourierSet.decode

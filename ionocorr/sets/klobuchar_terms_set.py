@@ -6,6 +6,8 @@ from ionocorr.geodesy.klobuchar import Klobuchar
 from ionocorr.geodesy.timescales import DAY_S
 from ionocorr.sets.frames import Header
 
+TITLE = "Klobuchar"
+
 
 def klobuchar_bytes(model: Klobuchar) -> bytes:
     """The eight terms as the satellites send them, one signed byte each. RINEX only rounds these."""

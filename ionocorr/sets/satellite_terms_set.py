@@ -24,6 +24,7 @@ from ionocorr.sets.spline_set import region_of, whole_degrees
 
 log = logging.getLogger(__name__)
 
+TITLE = "satellite-term"
 LONGEST_S = 60 * layout.MAX_MINUTES
 _ISSUES = 1 << 16  # more than any issue of data
 

@@ -15,6 +15,7 @@ from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.sets.bit_writer import BitWriter
 from ionocorr.sets.centred import Centred
 
+TITLE = "spline"
 MAX_TERMS = max(spline.SIDES) ** 2
 LIST_HEADER_BITS = spline.STEP_BITS + spline.GROWTH_BITS + spline.SPREAD_BITS
 Taps = tuple[Ints, tuple[Floats, Floats, Floats]]  # the first of three neighbouring coefficients, and their weights
@@ -232,3 +233,6 @@ class SplineSet:
             if not number:
                 sigma_m = ratio * np.exp(_interpolate(shell.grid.coefficients(self.log_sigmas), north, east))
         return np.maximum(delay_m, ray.LEAST_DELAY_M), sigma_m
+
+
+decode = SplineSet.decode

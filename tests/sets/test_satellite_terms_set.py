@@ -126,7 +126,7 @@ def test_delay_stays_the_ionosphere_alone_and_older_decoders_skip_the_terms(monk
     expected = fed(spline).delay(*ray)
     assert expected
     assert fed(FRAMES, spline).delay(*ray) == expected
-    monkeypatch.delitem(wire.MODULES, wire.SATELLITE_TERMS)
+    monkeypatch.delitem(wire.KINDS, wire.SATELLITE_TERMS)
     older = fed(FRAMES, spline)
     assert (older.delay(*ray), older.link.unknown, older.link.damaged) == (expected, 1, 0)
 

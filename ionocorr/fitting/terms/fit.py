@@ -20,6 +20,7 @@ from ionocorr.observe.residuals import Residuals
 from ionocorr.observe.surveyed import Surveyed, surveyed_days
 from ionocorr.packing.issuer import Issuer
 from ionocorr.progress import track
+from ionocorr.wording import counted
 
 log = logging.getLogger(__name__)
 
@@ -72,7 +73,7 @@ class TermFit:
         for note in day.fault_notes():
             log.warning("%s", note)
         used = sum(len(residuals) > 0 and residuals.station not in day.suspects for residuals in network)
-        note = f"satellite terms from {used} station{'s' * (used != 1)}"
+        note = f"satellite terms from {counted(used, 'station')}"
         if cleared := sorted(day.doubted - day.suspects.keys()):
             note += f"; {' '.join(cleared)} left out for a while, until more data bore out the coordinates"
         notes = *solution.notes, note, *day.fault_notes()
