@@ -6,12 +6,15 @@ from firmware_host.bits import BitReader
 from firmware_host.corrector import Corrector
 from firmware_host.epoch import MALFORMED, NO_MEMORY, RECEIVER_MODELS, UNSUPPORTED, Epoch
 from firmware_host.site import Site
+from firmware_host.sky import Sky
 from firmware_host.splitter import NMEA, OTHER, RTCM3, Splitter
 from firmware_host.wire import SIGNATURE, START_BITS
 
 if False:  # for type checkers
     from collections.abc import Callable
     from typing import Any
+
+    from firmware_host.clock import Clock
 
 _START_AT = 51  # the first bit of the start time in a frame of ours
 _SENTENCES = (b"GGA", b"RMC", b"GLL", b"GNS", b"GSA", b"GSV", b"ZDA")  # no other is worth loading a module for
@@ -33,6 +36,7 @@ class Bridge:
     `receiver_model` is what the receiver has already taken out of its NMEA fixes, "none" or "klobuchar"; until it is
     stated they are left alone. `keep_uncorrected` lets pseudoranges with no correction stand beside corrected ones.
     `place` (latitude, longitude, height) and `near_s` (GPS seconds) serve a stream that gives no place or no date.
+    `make_sky` is given the bridge's clock, and may return a `Sky` that knows more than the stream has told so far.
     """
 
     def __init__(
@@ -42,13 +46,15 @@ class Bridge:
         keep_uncorrected: bool = False,
         place: tuple[float, float, float] | None = None,
         near_s: int | None = None,
+        *,
+        make_sky: "Callable[[Clock], Sky]" = Sky,
     ) -> None:
         if receiver_model is not None and receiver_model not in RECEIVER_MODELS:
             raise ValueError("receiver_model must be none or klobuchar")
         _limit_garbage()
         self.corrector = corrector or Corrector()
         self.splitter = Splitter()
-        self.epoch = Epoch(self.corrector, receiver_model, keep_uncorrected)
+        self.epoch = Epoch(self.corrector, receiver_model, keep_uncorrected, make_sky)
         self.epoch.clock.near_s = near_s
         if place:
             self.epoch.sky.site = Site(*place)

@@ -3,13 +3,13 @@
 from array import array
 
 from firmware_host.clock import Clock
-from firmware_host.sky import Sky
 
 if False:  # for type checkers
     from collections.abc import Callable
 
     from firmware_host.corrector import Corrector
     from firmware_host.site import Site
+    from firmware_host.sky import Sky
 
     Ray = array[float]
 
@@ -45,10 +45,16 @@ AZIMUTH_DEG, ELEVATION_DEG, DELAY_M, SIGMA_M, TERM_M, IODE, IS_FAULTY = range(7)
 class Epoch:
     """`rays` holds this second's answers so far, and `counts` the outcomes named above since the start."""
 
-    def __init__(self, corrector: "Corrector", receiver_model: str | None, keep_uncorrected: bool) -> None:
+    def __init__(
+        self,
+        corrector: "Corrector",
+        receiver_model: str | None,
+        keep_uncorrected: bool,
+        make_sky: "Callable[[Clock], Sky]",
+    ) -> None:
         self.corrector, self.receiver_model = corrector, receiver_model
         self.clock = Clock()
-        self.sky = Sky(self.clock)
+        self.sky = make_sky(self.clock)
         self.counts: dict[str, int] = {}
         self.rays: dict[str, Ray | None] = {}
         self._keep_uncorrected = keep_uncorrected
@@ -92,7 +98,7 @@ class Epoch:
             sky.site, self._located_s = locate(sky, pseudoranges_m()) or sky.site, sky.second
 
     def admits(self, satellites: list[str], site: "Site | None") -> bool:
-        """Whether to correct a raw message. An epoch may span several, so the first decides for all.
+        """Whether to correct a message of pseudoranges. An epoch may span several, so the first decides for all.
 
         It goes by the last epoch's satellites as well as its own, so that nothing has to be held back.
         """
@@ -129,7 +135,7 @@ class Epoch:
         return 0.0 if self._keep_uncorrected else None
 
     def trace(self, satellite: str, site: "Site") -> "Ray | None":
-        """As `ray`, but leaving no mark on what the bridge does next."""
+        """As `ray`, but worked out afresh: `rays`, which caches this second's answers, is neither read nor changed."""
         now, direction = self._now, self.sky.direction_deg(satellite, site)
         if now is None or direction is None or direction[1] < -2:
             return None

@@ -2,12 +2,16 @@
 
 import logging
 import sys
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from firmware_host import epoch, wire
 from firmware_host.bridge import Bridge
+from firmware_host.clock import Clock
 from firmware_host.corrector import Corrector
+from firmware_host.sky import Sky
 from firmware_host.splitter import Splitter
 from ionocorr.correct.job import CorrectSummary, Job
 from ionocorr.correct.log_sky import LogSky, Preview
@@ -43,8 +47,8 @@ def correct_log(job: Job) -> tuple[bytes, CorrectSummary]:
     for framed in job.sets:
         if job.options.satellite_terms or framed.kind != wire.SATELLITE_TERMS:
             corrector.feed(framed.frames)
-    bridge = _bridge(job, corrector, preview.first_s)
-    bridge.epoch.sky = LogSky(bridge.epoch.clock, preview, job.products.orbits, job.options.ephemeris)
+    log_sky = partial(LogSky, preview=preview, given=job.products.orbits, rule=job.options.ephemeris)
+    bridge = _bridge(job, preview.first_s, corrector=corrector, make_sky=log_sky)  # the preview knows the user's place
     batches = range(0, len(pieces), 1000)
     data = b"".join(
         bridge.take(*piece) for at in track(batches, "Correcting", len(batches)) for piece in pieces[at : at + 1000]
@@ -58,10 +62,17 @@ def correct_log(job: Job) -> tuple[bytes, CorrectSummary]:
     return data, CorrectSummary("messages", counts.get(epoch.CORRECTED, 0), unchanged)
 
 
-def _bridge(job: Job, corrector: Corrector, near_s: float | None) -> Bridge:
+def _bridge(
+    job: Job,
+    near_s: float | None,
+    *,
+    place: tuple[float, float, float] | None = None,
+    corrector: Corrector | None = None,
+    make_sky: Callable[[Clock], Sky] = Sky,
+) -> Bridge:
     options = job.options
     near_s = None if near_s is None else int(near_s)
-    bridge = Bridge(corrector, options.receiver_model, options.keep_uncorrected, options.place, near_s)
+    bridge = Bridge(corrector, options.receiver_model, options.keep_uncorrected, place, near_s, make_sky=make_sky)
     clock = bridge.epoch.clock
     clock.era_s = 60 * min((framed.start_min for framed in job.sets), default=0)
     clock.leap_s = leap_seconds(near_s or clock.era_s)
@@ -70,12 +81,12 @@ def _bridge(job: Job, corrector: Corrector, near_s: float | None) -> Bridge:
 
 def _preview(job: Job, pieces: list[tuple[str, bytes]]) -> Preview:
     """The date is the log's own; failing that the user's, and then that of the orbits given."""
-    preview = Preview(_bridge(job, Corrector(), None), pieces)
+    preview = Preview(_bridge(job, None, place=job.options.place), pieces)
     if preview.first_s is not None:
         return preview
     near_s = middle_s(job.products.orbits) if job.options.near_s is None else job.options.near_s
     if near_s is not None:
-        preview = Preview(_bridge(job, Corrector(), near_s), pieces)
+        preview = Preview(_bridge(job, near_s, place=job.options.place), pieces)
     if preview.first_s is not None:
         log.info("%s: gives no date; taking it to start at %s", job.document.name, format_time(preview.first_s))
     return preview
