@@ -10,6 +10,7 @@ import numpy as np
 from firmware_host.bridge import Bridge
 from firmware_host.clock import WEEK_S, Clock, wrapped
 from firmware_host.sky import ORBIT_REACH_S, REPORT_LIFE_S, Sky
+from ionocorr.geodesy.ephemerides import takes_earlier
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.positioning.pseudoranges import EphemerisRule
 
@@ -125,12 +126,13 @@ class LogSky(Sky):
         return _NO_EPHEMERIS if orbit is None or orbit.iode is None else orbit.iode
 
     def _nearest(self, satellite: str, now: int) -> "Orbit | None":
-        """Galileo's ephemerides are fitted forward only, so there the last one passed comes first."""
+        """Of the log's own ephemerides, the one that a file solver would take."""
         logged = self._logged.get(satellite, {})
-        near_s = [toe_s for toe_s in logged if abs(now - toe_s) <= ORBIT_REACH_S]
-        if not near_s:
-            return None
-        return logged[min(near_s, key=lambda toe_s: (satellite[0] == "E" and toe_s > now, abs(now - toe_s), -toe_s))]
+        since_s = min((now - toe_s for toe_s in logged if 0 <= now - toe_s <= ORBIT_REACH_S), default=None)
+        until_s = min((toe_s - now for toe_s in logged if 0 < toe_s - now <= ORBIT_REACH_S), default=None)
+        if since_s is not None and (until_s is None or takes_earlier(satellite[0], since_s, until_s)):
+            return logged[now - since_s]
+        return None if until_s is None else logged[now + until_s]
 
     def _chords_from(self, start_s: int) -> dict[str, _Chord]:
         given, names = self._given, self._names

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ionocorr.arrays import Floats, Ints
+from ionocorr.arrays import Bools, Floats, Ints
 from ionocorr.geodesy.glonass import glonass_positions_m
 from ionocorr.geodesy.kepler import ELEMENTS, kepler_states
 from ionocorr.geodesy.klobuchar import Klobuchar
@@ -39,6 +39,16 @@ RECORD = np.dtype(
 Records = NDArray[np.void]
 
 _VALID_S = {"G": 7201.0, "J": 7201.0, "E": 14_400.0, "C": 7201.0, "R": 1800.0}  # either side of the reference time
+
+
+def takes_earlier(system: ArrayLike, since_s: ArrayLike, until_s: ArrayLike) -> Bools:
+    """The rule "nearest": whether the ephemeris whose reference time has passed is taken before the next one.
+
+    The closer is taken, but Galileo's are fitted forward only, so there the earlier is for as long as it is valid.
+    `since_s` and `until_s` are the times to the two; infinite where there is none.
+    """
+    forward_only = np.equal(system, "E") & np.less_equal(since_s, _VALID_S["E"])
+    return forward_only | np.less(since_s, until_s)
 
 
 class Navigation:
@@ -90,8 +100,7 @@ class Navigation:
     ) -> Ints:
         """The row that applies to each satellite and time; -1 if none is valid or it marks the satellite unhealthy.
 
-        "nearest" is a file solver's choice: the closest reference time, but for Galileo, whose ephemerides are
-        fitted forward only, the last one passed. "newest" is a live receiver's: the last one transmitted.
+        "nearest" is a file solver's choice, by `takes_earlier`. "newest" is a live receiver's: the last one sent.
         With `iode`, only that issue will do. `grace_s` lengthens the validity, for uses that bear a rough orbit.
         """
         names, times = satellite_times(satellites, gps_seconds)
@@ -144,9 +153,8 @@ class Navigation:
     def _nearest(self, names: NDArray[np.str_], times: Floats) -> Ints:
         before, after = self._by_reference.around(names, times)
         after = np.where(after >= 0, self._by_reference.around(names, self.records["toe_s"][after])[0], -1)
-        age_s = self._age_s(before, times)
-        forward_only = (self._systems[before] == "E") & (age_s <= _VALID_S["E"])
-        return np.where(forward_only | (age_s < self._age_s(after, times)), before, after)
+        earlier = takes_earlier(self._systems[before], self._age_s(before, times), self._age_s(after, times))
+        return np.where(earlier, before, after)
 
     def _with_iode(self, names: NDArray[np.str_], times: Floats, iode: Ints) -> Ints:
         rows = np.full(len(times), -1)
