@@ -11,12 +11,17 @@ LEAP_S_SINCE_2017 = 18
 MOSCOW_S = 3 * 3600  # GLONASS time less UTC
 BEIDOU_LAG_S = 14
 
-_EPHEMERIS_REACH_S = 4 * 3600
+EPHEMERIS_REACH_S = 4 * 3600  # an ephemeris dates a stream only this close to its reference time
 
 
 def wrapped(seconds: int, period_s: int) -> int:
     """The difference of least size that equals `seconds` modulo `period_s`."""
     return (seconds + period_s // 2) % period_s - period_s // 2
+
+
+def near_week_end(toe_s: float) -> bool:
+    """Whether an ephemeris with this time of week may be heard in another week than its own."""
+    return not EPHEMERIS_REACH_S <= toe_s < WEEK_S - EPHEMERIS_REACH_S
 
 
 def gps_day(year: int, month: int, day: int) -> int:
@@ -68,9 +73,9 @@ class Clock:
 
     def _take_week(self, second: int, week: int, toe_s: int) -> None:
         age_s = wrapped(second - toe_s, WEEK_S)
-        if abs(age_s) > _EPHEMERIS_REACH_S:
+        if abs(age_s) > EPHEMERIS_REACH_S:
             return
-        if 7200 <= toe_s < WEEK_S - 7200:
+        if not near_week_end(toe_s):
             seconds = week * WEEK_S + toe_s + age_s
             if self.now is None or (seconds - self.now) % ERA_S:
                 self.set_time(seconds)

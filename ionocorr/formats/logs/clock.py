@@ -9,10 +9,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from firmware_host.clock import EPHEMERIS_REACH_S, MOSCOW_S, near_week_end
 from ionocorr.geodesy.timescales import DAY_S, ROLLOVER_S, WEEK_S, gps_seconds, leap_seconds, nearest_repeat
-
-MOSCOW_S = 3 * 3600  # GLONASS time less UTC
-EPHEMERIS_REACH_S = 4 * 3600
 
 _USUAL_LEAP_S = 18
 _MID_ERA_S = gps_seconds(2017, 1, 1) + ROLLOVER_S / 2  # a 10-bit week with no other clue lies in 2017 to 2036
@@ -145,7 +143,3 @@ class LogClock:
             if self._stretch.inherited is not None:
                 return
         self._stretch.votes[weeks % 1024] += votes
-
-
-def near_week_end(toe_s: float) -> bool:
-    return not EPHEMERIS_REACH_S <= toe_s < WEEK_S - EPHEMERIS_REACH_S

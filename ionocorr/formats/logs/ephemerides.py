@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ionocorr.formats.logs.clock import MOSCOW_S, LogClock, Moment, near_week_end
+from firmware_host.clock import MOSCOW_S, near_week_end
+from ionocorr.formats.logs.clock import LogClock, Moment
 from ionocorr.geodesy.ephemerides import RECORD, Records
 from ionocorr.geodesy.kepler import ELEMENTS
 from ionocorr.geodesy.timescales import BEIDOU_BEHIND_GPS_S, DAY_S, WEEK_S, leap_seconds, nearest_repeat
