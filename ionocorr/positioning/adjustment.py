@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # its submodules load when first used
 
 from ionocorr.arrays import Bools, Floats, Ints
 
 _MAX_FAULTS = 4  # in one epoch
-_FALSE_ALARM_SIGMAS = 3.7  # one sound epoch in 10,000 fails the test
+_FALSE_ALARMS = 1e-4  # the share of sound epochs that fail the test
 _TRIMMED_SHORTFALL = 3.0  # about how much the variance of sound rows shrinks when the worst are left out
 _MAX_VARIANCE_FACTOR = 400.0
 
@@ -87,9 +88,9 @@ def _variance_factor(solution: EpochSolutions) -> float:
 
 
 def _misfit_limit(redundancy: Ints) -> Floats:
-    """The chi-square quantile, by Wilson and Hilferty's approximation."""
-    spread = 2 / (9 * np.maximum(redundancy, 1))
-    return redundancy * (1 - spread + _FALSE_ALARM_SIGMAS * np.sqrt(spread)) ** 3
+    """The chi-square quantile. It is slow to work out, and epochs share a few degrees of freedom."""
+    degrees, which = np.unique(np.maximum(redundancy, 1), return_inverse=True)
+    return scipy.special.chdtri(degrees, _FALSE_ALARMS)[which]
 
 
 def _worst_rows(solution: EpochSolutions, rows: Ints, epoch: Ints, design: Floats, sigma_m: Floats) -> Ints:
