@@ -5,18 +5,18 @@ import logging
 import numpy as np
 
 from ionocorr.arrays import Floats, Strings
-from ionocorr.geodesy.frames import turn_with_earth
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S
 from ionocorr.observe.dual_frequency import DualFrequency
+from ionocorr.positioning.pseudoranges import Ranges
+from ionocorr.positioning.single_point import rough_positions_m
 
 log = logging.getLogger(__name__)
 
 _PLAINLY_WRONG_M = 2000.0
-_MOST_RESIDUAL_M = 100.0  # the atmosphere and the offsets between systems are left in the ranges
-_MOST_DILUTION = 10.0
 _FEWEST_SATELLITES = 5  # one more than the unknowns, so that a fault shows
 _EPOCHS_TRIED = 30
+_LEAST_RADIUS_M, _MOST_RADIUS_M = 6.3e6, 6.4e6  # of a place on the ground
 
 
 def locate(name: str, measured: DualFrequency, orbits: Orbits, claims_m: dict[str, Floats | None]) -> Floats | None:
@@ -42,13 +42,20 @@ def locate(name: str, measured: DualFrequency, orbits: Orbits, claims_m: dict[st
 def _solve(measured: DualFrequency, orbits: Orbits) -> Floats | None:
     """From the first epoch that gives a sound answer, so that later data never move the station."""
     epochs = np.flatnonzero(np.bincount(measured.epoch) >= _FEWEST_SATELLITES)
-    for epoch in epochs[[n**3 for n in range(_EPOCHS_TRIED) if n**3 < len(epochs)]]:
+    ever_further = [n**3 for n in range(_EPOCHS_TRIED) if n**3 < len(epochs)]
+    for epoch in epochs[ever_further]:
         rows = np.flatnonzero(measured.epoch == epoch)
         sent_s = measured.gps_seconds[rows] - measured.codes_m[0, rows] / SPEED_OF_LIGHT_M_S
         satellites_m, clocks_s = _states(orbits, measured.satellite[rows], sent_s)
         ranges_m = measured.codes_m[0, rows] + clocks_s * SPEED_OF_LIGHT_M_S
         known = np.isfinite(ranges_m + satellites_m[:, 0])
-        if (position_m := _fix(satellites_m[known], ranges_m[known])) is not None:
+        if known.sum() < _FEWEST_SATELLITES:
+            continue
+        rows = rows[known]
+        epochs_s, first = measured.gps_seconds[rows[:1]], np.zeros(len(rows), int)
+        ranges = Ranges(epochs_s, first, measured.satellite[rows], ranges_m[known], satellites_m[known])
+        [position_m] = rough_positions_m(ranges, checked=True)
+        if _LEAST_RADIUS_M < np.linalg.norm(position_m) < _MOST_RADIUS_M:
             return position_m
     return None
 
@@ -61,23 +68,3 @@ def _states(orbits: Orbits, satellites: Strings, sent_s: Floats) -> tuple[Floats
         left = np.isnan(clock_s)
         position_m[left], clock_s[left] = orbits.precise.states(satellites[left], sent_s[left])
     return position_m, clock_s
-
-
-def _fix(satellites_m: Floats, ranges_m: Floats) -> Floats | None:
-    """Gauss-Newton from the Earth's centre, leaving out the worst range until the rest agree."""
-    if len(ranges_m) < _FEWEST_SATELLITES:
-        return None
-    state_m = np.zeros(4)
-    for _ in range(8):
-        flight_s = np.linalg.norm(satellites_m - state_m[:3], axis=1) / SPEED_OF_LIGHT_M_S
-        towards_m = turn_with_earth(satellites_m, flight_s) - state_m[:3]
-        distances_m = np.linalg.norm(towards_m, axis=1)
-        design = np.c_[-towards_m / distances_m[:, None], np.ones(len(ranges_m))]
-        residuals_m = ranges_m - distances_m - state_m[3]
-        step_m, _, _, singular_values = np.linalg.lstsq(design, residuals_m)
-        state_m += step_m
-    if np.abs(residuals_m).max() > _MOST_RESIDUAL_M:
-        rest = np.arange(len(ranges_m)) != np.argmax(np.abs(residuals_m))
-        return _fix(satellites_m[rest], ranges_m[rest]) if rest.sum() > _FEWEST_SATELLITES else None
-    on_earth = 6.3e6 < np.linalg.norm(state_m[:3]) < 6.4e6
-    return state_m[:3] if on_earth and singular_values[-1] * _MOST_DILUTION > 1 else None

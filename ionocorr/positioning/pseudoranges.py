@@ -24,23 +24,29 @@ _GROUP_DELAY_SIGMA_M = 3.0  # of a range whose group delay nothing gives
 
 
 @dataclass(frozen=True)
-class Pseudoranges:
-    """One row a satellite and epoch."""
+class Ranges:
+    """All that a rough position needs. One row a satellite and epoch, of any system."""
 
     epochs_s: Floats
     epoch: Ints  # each row's index into `epochs_s`
     satellite: Strings
     range_m: Floats  # distance, atmosphere and the receiver's clock
     satellite_m: Floats  # (n, 3), Earth-fixed at the time of transmission
+
+    def __len__(self) -> int:
+        return len(self.epoch)
+
+
+@dataclass(frozen=True)
+class Pseudoranges(Ranges):
+    """GPS and Galileo on one band, with what weighting, smoothing and satellite terms need."""
+
     satellite_sigma_m: Floats
     ephemeris: Ints  # the row of the Navigation that was used; -1 with precise orbits
     iode: Ints  # its issue of data; -1 likewise
     code_minus_phase_m: Floats  # NaN with no phase
     lost_lock: Bools
     delay_ratio: float  # the ionosphere's delay on this band over that on L1
-
-    def __len__(self) -> int:
-        return len(self.epoch)
 
     @property
     def gps_seconds(self) -> Floats:

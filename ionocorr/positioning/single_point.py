@@ -14,7 +14,7 @@ from ionocorr.geodesy.sightlines import Sightlines, local_axes
 from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S
 from ionocorr.geodesy.troposphere import tropospheric_delay_m
 from ionocorr.positioning.adjustment import EpochSolutions, adjust, adjust_without_faults
-from ionocorr.positioning.pseudoranges import BANDS, Pseudoranges, RangeTerms, pseudoranges
+from ionocorr.positioning.pseudoranges import BANDS, Pseudoranges, Ranges, RangeTerms, pseudoranges
 from ionocorr.positioning.smoothing import code_noise_m
 
 Delays = Callable[[Sightlines], tuple[Floats, Floats]]  # the slant delay on L1 and its sigma; NaN where unknown
@@ -26,7 +26,7 @@ _UNMODELLED_SIGMA_M = 1.5  # of the vertical delay on L1, when nothing corrects 
 _ROUGH_SIGMA_M = 30.0  # of a range with the whole atmosphere left in
 _SMOOTHING_MASK_DEG = 5.0  # a rising satellite is smoothed before it is used
 _LASTING_NOISE = 0.5  # the share of `code_sigma_m` that no smoothing removes
-_MAX_PDOP = 30.0
+_MAX_PDOP, _MAX_CHECKED_PDOP = 30.0, 10.0
 _TRACK_STEP_S = 120.0
 
 
@@ -52,8 +52,11 @@ def geometry_at(ranges: Pseudoranges, receiver_m: Floats) -> Geometry:
     return Geometry(receiver_m, lines, design, misclosure_m - troposphere_m)
 
 
-def rough_positions_m(ranges: Pseudoranges) -> Floats:
-    """A position for each epoch, from no first guess, good to some tens of metres; NaN where there is none."""
+def rough_positions_m(ranges: Ranges, *, checked: bool = False) -> Floats:
+    """A position for each epoch, from no first guess, good to some tens of metres; NaN where there is none.
+
+    With `checked`, an epoch also needs good geometry and a spare satellite, so that a faulty range shows.
+    """
     count = len(ranges.epochs_s)
     overhead_m = np.stack([np.bincount(ranges.epoch, axis, count) for axis in ranges.satellite_m.T], axis=1)
     receiver_m = SEMI_MAJOR_AXIS_M * overhead_m / np.maximum(np.linalg.norm(overhead_m, axis=1, keepdims=True), 1)
@@ -63,7 +66,11 @@ def rough_positions_m(ranges: Pseudoranges) -> Floats:
     for _ in range(2):  # a fault of a millisecond moves the first position far enough to need a second round
         solution = adjust_without_faults(ranges.epoch, count, *_linearise(ranges, receiver_m), sigma_m)
         receiver_m += solution.step_m[:, :3]
-    return np.where(np.linalg.norm(solution.step_m[:, :3], axis=1, keepdims=True) < 1000, receiver_m, np.nan)
+    solved = np.linalg.norm(solution.step_m[:, :3], axis=1) < 1000
+    if checked:
+        sigma_3d_m = np.sqrt(np.einsum("eii->e", solution.covariance_m2[:, :3, :3]))
+        solved &= (solution.redundancy > 0) & (sigma_3d_m <= _MAX_CHECKED_PDOP * _ROUGH_SIGMA_M)
+    return np.where(solved[:, None], receiver_m, np.nan)
 
 
 def rough_track_m(observations: Observations, orbits: Orbits) -> Floats | None:
@@ -126,14 +133,16 @@ def solve_positions(
     return _fixes(ranges, geometry, solution, corrected)
 
 
-def _linearise(ranges: Pseudoranges, receiver_m: Floats) -> tuple[Floats, Floats]:
+def _linearise(ranges: Ranges, receiver_m: Floats) -> tuple[Floats, Floats]:
     """The design matrix, and each range less the distance. The Earth turns while the signal travels."""
     site_m = receiver_m[ranges.epoch]
     travel_s = np.linalg.norm(ranges.satellite_m - site_m, axis=1) / SPEED_OF_LIGHT_M_S
     offset_m = site_m - turn_with_earth(ranges.satellite_m, travel_s)
     distance_m = np.linalg.norm(offset_m, axis=1)
-    is_gps = ranges.satellite.astype("U1") == "G"
-    return np.column_stack([offset_m / distance_m[:, None], is_gps, ~is_gps]), ranges.range_m - distance_m
+    system = ranges.satellite.astype("U1")
+    clocks = [system == "G", system == "E"]  # these two always have a column, and any other system one if it is there
+    clocks += [system == other for other in np.unique(system[~(clocks[0] | clocks[1])])]
+    return np.column_stack([offset_m / distance_m[:, None], *clocks]), ranges.range_m - distance_m
 
 
 def _fixes(ranges: Pseudoranges, geometry: Geometry, solution: EpochSolutions, corrected: Bools) -> Fixes:

@@ -175,6 +175,13 @@ def test_position_from_the_header_the_survey_or_the_code(seen, orbits, caplog):
     assert "SIMA: the position in its header is 50 km" in caplog.text
 
 
+def test_the_code_places_a_station_despite_a_faulty_satellite_and_an_offset_between_systems(seen, orbits):
+    error_m = np.where(seen.system == "E", 3000.0, 0.0) + np.where(seen.satellite == seen.satellite[0], 5e4, 0.0)
+    values = {code: column + error_m if code[0] == "C" else column for code, column in seen.values.items()}
+    [station] = extract_rays(replace(seen, values=values, position_m=None), orbits).stations
+    assert np.linalg.norm(earth_fixed(station.lat_deg, station.lon_deg, station.height_m) - seen.position_m) < 100
+
+
 def test_useless_stations_are_named(seen, orbits, caplog):
     single = replace(seen, values={code: seen.values[code] for code in ("C1C", "L1C")})
     assert not len(extract_rays(single, orbits))
