@@ -1,6 +1,10 @@
-"""The manual's commands and examples, run as they are written, and its links."""
+"""The manual's commands and examples, run as they are written; its links; and its API reference against the code."""
 
+import ast
+import dataclasses
+import inspect
 import os
+import pkgutil
 import re
 import subprocess
 import sys
@@ -9,6 +13,7 @@ from pathlib import Path
 import pytest
 
 import ionocorr
+from tests.support.surface import snapshot
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -39,9 +44,78 @@ def test_the_handheld_users_guide(tmp_path, program):
     assert ionocorr.describe(tmp_path / "corrected.rnx")["corrected"]
 
 
-def test_every_public_name_is_in_the_manual():
-    manual = "".join(page.read_text() for page in PAGES)
-    assert [name for name in ionocorr.__all__ if not re.search(rf"[`.]{name}\b", manual)] == []
+def api_entries():
+    """Each entry of api.md by its full name, with what is written after the name: `(parameters)`, ` = default` or "".
+
+    A section's signature is a line of its own, and a member is a table row that starts with a dot.
+    """
+    entries = {}
+    for section in re.split(r"^### (?:class )?", (ROOT / "docs/reference/api.md").read_text(), flags=re.MULTILINE)[1:]:
+        name = section.split("`")[1]
+        signature = re.search(rf"^`(firmware_host[\w.]*\.)?{name}(\(.*\))`$", section, re.MULTILINE)
+        package, parameters = signature.groups() if signature else (None, "")
+        owner = (package or "ionocorr.") + name
+        entries[owner] = parameters
+        for member, rest in re.findall(r"^\| `(\.[\w.]+)([^`]*)` \|", section, re.MULTILINE):
+            entries[owner + member] = rest
+    return entries
+
+
+def public_names():
+    """The snapshot less its commands and modules. It reaches a `Corrector`'s counters through a `Bridge`."""
+    for name in snapshot():
+        if not re.fullmatch(r".* .*|ionocorr|firmware_host\.[a-z_][a-z0-9_]*", name):
+            yield name.replace("bridge.Bridge().corrector.", "Corrector.").replace("()", "")
+
+
+def real_parameters(function):
+    """As api.md writes them, without `self` and annotations."""
+    parameters = inspect.signature(function).parameters.values()
+    bare = [parameter.replace(annotation=parameter.empty) for parameter in parameters if parameter.name != "self"]
+    return str(inspect.Signature(bare))
+
+
+def normalised(code):
+    return ast.unparse(ast.parse(code))
+
+
+API = api_entries()
+
+
+def test_the_api_reference_lists_the_public_names_and_no_others():
+    on_the_way_to_its_counters = "firmware_host.bridge.Bridge.corrector"
+    assert set(API) == {*public_names(), on_the_way_to_its_counters}
+
+
+@pytest.mark.parametrize("name", [name for name in API if name in snapshot()])
+def test_the_api_reference_has_the_real_signatures_and_defaults(name):
+    owner_name, _, member = name.rpartition(".")
+    owner, written = pkgutil.resolve_name(owner_name), API[name]
+    thing = getattr(owner, member, None)  # a field with no default is no attribute of its class
+    if dataclasses.is_dataclass(thing):
+        fields = [f"{name}.{field.name}" for field in dataclasses.fields(thing) if not field.name.startswith("_")]
+        assert [entry for entry in API if entry in fields] == fields
+        if not written:  # its table of fields stands for its signature
+            return
+    if inspect.isroutine(thing) or inspect.isclass(thing):
+        assert written.startswith("("), "its signature is missing"
+        assert normalised(f"def f{written}: ...") == normalised(f"def f{real_parameters(thing)}: ...")
+    elif owner_name.endswith("Options") and not isinstance(thing, property):
+        assert normalised(f"{member}{written}") == f"{member} = {thing!r}"
+    else:
+        assert written == ""
+
+
+def test_the_readme_lists_every_page_under_its_folder():
+    table = (ROOT / "README.md").read_text().partition("## Manual")[2]
+    listed = {
+        group.split()[0].lower(): sorted(re.findall(r"^\| \[.*?\]\((.*?)\)", group, re.MULTILINE))
+        for group in table.split("### ")[1:]
+    }
+    pages = {}
+    for page in PAGES[1:]:
+        pages.setdefault(page.parent.name, []).append(page.relative_to(ROOT).as_posix())
+    assert listed == pages
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
