@@ -83,4 +83,4 @@ class Clock:
             # Around the week's end, senders disagree on which week goes with an ephemeris, so it never overrules
             # a running clock. RTCM 10403 asks for the week of transmission.
             sent_last_week = second < WEEK_S // 2 < toe_s
-            self.set_time((week + sent_last_week) * WEEK_S + second)
+            self.set_time((week + 1 if sent_last_week else week) * WEEK_S + second)

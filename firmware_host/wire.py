@@ -49,7 +49,7 @@ def _open(frame: bytes) -> tuple[tuple[int, int, int, int, bool], bytes, bytes]:
     kind, signed, split, forecast = read(4), read(1), read(1), read(1)
     header = kind, read(START_BITS), bits.golomb(VALIDITY_ORDER), bits.golomb(0), forecast == 1
     part_at = (bits.position + 7) >> 3
-    body_at, end = part_at + split * PART_BYTES, len(frame) - 3 - signed * MAC_BYTES
+    body_at, end = part_at + (PART_BYTES if split else 0), len(frame) - 3 - (MAC_BYTES if signed else 0)
     if body_at > end:
         raise ValueError("frame too short")
     return header, frame[part_at:body_at], frame[body_at:end]

@@ -1,6 +1,7 @@
 """The live view of `ionocorr field`: a panel on a terminal, and elsewhere a line now and then."""
 
 import logging
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -51,7 +52,7 @@ def panel(status: FieldStatus) -> Group:
         ]
         for one in status.satellites
     ]
-    depth = -(-len(rows) // _SIDE_BY_SIDE)
+    depth = math.ceil(len(rows) / _SIDE_BY_SIDE)
     for first in range(depth):
         satellites.add_row(*(cell for row in rows[first::depth] for cell in row))
     return Group(facts, Text(), satellites)

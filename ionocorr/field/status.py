@@ -89,11 +89,11 @@ class FieldStatus:
         ]
         if rtcm2:
             unnamed = f"; {rtcm2.unnamed} corrections left out, as no ephemeris or satellite term names their issue"
-            facts.append(("RTCM 2", f"{rtcm2.messages} messages" + unnamed * bool(rtcm2.unnamed)))
+            facts.append(("RTCM 2", f"{rtcm2.messages} messages" + (unnamed if rtcm2.unnamed else "")))
         if ports.dropped_bytes:
             facts.append(("Lost", f"{ports.dropped_bytes} bytes that an output port did not take"))
         for role, port in ports.links.items():
-            reopened = f", reopened {port.openings - 1} times" * (port.openings > 1)
+            reopened = f", reopened {port.openings - 1} times" if port.openings > 1 else ""
             facts.append(
                 (f"Link, {role}", f"{port.name}: {port.fault or ('open' if port.openings else 'opening')}{reopened}")
             )

@@ -132,7 +132,8 @@ def _full_day(text: str) -> str:
     match = _HALF_DAY.fullmatch(text)
     if not match or not 1 <= int(match[2]) <= 12:
         return text
-    return f"{match[1]}{int(match[2]) % 12 + 12 * (match[4].upper() == 'P')}{match[3]}"
+    date, hour, rest, half = match.groups()
+    return f"{date}{int(hour) % 12 + (12 if half.upper() == 'P' else 0)}{rest}"
 
 
 def _year_first(text: str) -> str:

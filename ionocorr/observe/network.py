@@ -60,9 +60,10 @@ def read_days(inputs: Inputs, executor: Executor | None = None) -> Iterator[Rays
             yield rays
     if not days:
         first, last = (format_time(job.day_s)[:10] for job in (jobs[0], jobs[-1]))
+        dates = first if last == first else f"{first} to {last}"
         raise InputError(
             "no station gave any rays: they need dual-frequency data, and orbits for the same day. The observations "
-            f"are of {first}{f' to {last}' * (last != first)}, and the orbits of {orbits_span_text(inputs.orbits)}",
+            f"are of {dates}, and the orbits of {orbits_span_text(inputs.orbits)}",
             inputs.name,
         )
 

@@ -37,7 +37,7 @@ def adjust(epoch: Ints, epoch_count: int, design: Floats, misclosure_m: Floats, 
             normal[:, i, j] = normal[:, j, i] = np.bincount(rows, weighted[i] * weighted[j], epoch_count)
     diagonal = np.einsum("eii->ei", normal)
     needed = np.maximum((diagonal > 0).sum(axis=1), 4)
-    diagonal += (diagonal == 0) + 1e-12 * diagonal  # no epoch may be singular, or all would fail
+    diagonal += np.where(diagonal == 0, 1.0, 1e-12 * diagonal)  # no epoch may be singular, or all would fail
     covariance_m2 = np.linalg.inv(normal)
     redundancy = np.bincount(rows, minlength=epoch_count) - needed
     step_m = np.where(redundancy[:, None] >= 0, np.einsum("eij,ej->ei", covariance_m2, right), np.nan)

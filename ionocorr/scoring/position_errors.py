@@ -67,5 +67,5 @@ def _fixes(
         if terms := terms_of(sets):
             yield OURS + WITH_TERMS, solve_positions(ranges, sets.delay, terms=terms)
         if smooth and np.isfinite(ranges.code_minus_phase_m).any():
-            name = OURS + WITH_TERMS * bool(terms) + SMOOTHED
+            name = OURS + (WITH_TERMS if terms else "") + SMOOTHED
             yield name, solve_positions(ranges, sets.delay, terms=terms, smooth_s=MEMORY_S)

@@ -61,7 +61,8 @@ class Header:
         return min(max(whole, full * (wire.MAX_FRAME_BYTES - overhead) + max(rest - overhead, 0), 0), MAX_BODY_BYTES)
 
     def _overhead_bytes(self, signed: bool) -> int:
-        return transport.OVERHEAD_BYTES + len(self._encode(signed, split=False)) + wire.MAC_BYTES * signed
+        mac_bytes = wire.MAC_BYTES if signed else 0
+        return transport.OVERHEAD_BYTES + len(self._encode(signed, split=False)) + mac_bytes
 
     def _encode(self, signed: bool, split: bool) -> bytes:
         bits = BitWriter()

@@ -75,7 +75,8 @@ def _write_satellite(bits: BitWriter, terms: list[Term], iode_bits: int, minutes
             bits.unsigned(follows, 1)
         if not follows:
             bits.unsigned(term.iode, iode_bits)
-        bits.golomb(2 * abs(change) - (change < 0), layout.LATER_ORDER if number else layout.FIRST_ORDER)
+        folded = 2 * change if change >= 0 else -2 * change - 1  # 0, -1, 1, -2 become 0, 1, 2, 3
+        bits.golomb(folded, layout.LATER_ORDER if number else layout.FIRST_ORDER)
         _write_live(bits, *term.live_min, minutes)
 
 

@@ -73,7 +73,9 @@ def term_bits(folded: Ints, widths: Ints) -> Ints:
 def count_bits(count: Ints | int) -> Ints:
     """The length of all that comes before a list's terms."""
     count = np.asarray(count)
-    return 2 * np.frexp(count + (1 << spline.COUNT_ORDER))[1] - spline.COUNT_ORDER - 1 + LIST_HEADER_BITS * (count > 0)
+    bit_length = np.frexp(count + (1 << spline.COUNT_ORDER))[1]
+    golomb_bits = 2 * bit_length - spline.COUNT_ORDER - 1
+    return golomb_bits + np.where(count > 0, LIST_HEADER_BITS, 0)
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ Fields = Mapping[str, Any]
 
 
 class _Layout(NamedTuple):
-    """The numbers of data fields."""
+    """The number of the RTCM data field that holds each: 76 is DF076."""
 
     week: int
     issue: int
@@ -34,10 +34,44 @@ class _Layout(NamedTuple):
 
 
 _LAYOUTS = {
-    "G": _Layout(76, 71, 77, (102,), 81, (84, 83, 82), 86, 79, 101),
-    "J": _Layout(452, 434, 453, (454,), 430, (433, 432, 431), 435, 450, 455),
-    "E": _Layout(289, 290, 291, (314, 315, 316, 317, 287, 288), 293, (296, 295, 294), 297, 292, 312, 1024),
-    "C": _Layout(489, 492, 490, (515,), 493, (496, 495, 494), 498, 491, 513, 1356),
+    "G": _Layout(
+        week=76, issue=71, accuracy=77, health=(102,), toc=81, clock=(84, 83, 82), orbit=86, i_dot=79, delay=101
+    ),
+    "J": _Layout(
+        week=452,
+        issue=434,
+        accuracy=453,
+        health=(454,),
+        toc=430,
+        clock=(433, 432, 431),
+        orbit=435,
+        i_dot=450,
+        delay=455,
+    ),
+    "E": _Layout(
+        week=289,
+        issue=290,
+        accuracy=291,
+        health=(314, 315, 316, 317, 287, 288),
+        toc=293,
+        clock=(296, 295, 294),
+        orbit=297,
+        i_dot=292,
+        delay=312,
+        first_week=1024,
+    ),
+    "C": _Layout(
+        week=489,
+        issue=492,
+        accuracy=490,
+        health=(515,),
+        toc=493,
+        clock=(496, 495, 494),
+        orbit=498,
+        i_dot=491,
+        delay=513,
+        first_week=1356,
+    ),
 }
 _TOE_AFTER_ORBIT = 7
 _IN_SEMICIRCLES = {"delta_n", "m0", "omega0", "i0", "omega", "omega_dot", "i_dot"}

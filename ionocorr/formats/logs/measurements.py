@@ -41,7 +41,8 @@ class Locks:
             return False
         self._last[signal] = time_s, lock_s, half_cycle
         too_young = lock_s < _LONGEST_LOCK_S and 2 * lock_s + 1 < elapsed_s
-        return lock_s < lock_before_s or lock_s == lock_before_s == 0 or too_young or half_cycle != half_before
+        restarted = lock_s < lock_before_s or (lock_s == 0 and lock_before_s == 0)
+        return restarted or too_young or half_cycle != half_before
 
 
 def tabulate(

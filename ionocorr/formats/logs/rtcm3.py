@@ -1,7 +1,7 @@
 """RTCM 3 (RTCM 10403.3), through pyrtcm: observations, the station, the date and ephemerides."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyrtcm import RTCMMessage, RTCMTypeError
@@ -30,12 +30,21 @@ _SBAS_OFFSET = 19  # MSM counts from PRN 120, which RINEX calls S20
 _CELL_FIELDS = "DF400", "DF401", "DF402", "DF403"
 _FINE_CELL_FIELDS = "DF405", "DF406", "DF407", "DF408"
 
-# The data fields of 1004 and 1012: the satellite and the code's whole units; then, for each carrier, the signal, the
-# code, the phase less the code, the lock time and the strength.
-_LEGACY_SATELLITE = {"G": (9, 14), "R": (38, 44)}
+
+class _Carrier(NamedTuple):
+    """The numbers of one carrier's data fields in messages 1004 and 1012."""
+
+    signal: int
+    code: int
+    phase_less_code: int
+    lock_time: int
+    strength: int
+
+
+_LEGACY_SATELLITE = {"G": (9, 14), "R": (38, 44)}  # the data fields of its number, and of its code's whole units
 _LEGACY_CARRIERS = {
-    "G": ((10, 11, 12, 13, 15), (16, 17, 18, 19, 20)),
-    "R": ((39, 41, 42, 43, 45), (46, 47, 48, 49, 50)),
+    "G": (_Carrier(10, 11, 12, 13, 15), _Carrier(16, 17, 18, 19, 20)),
+    "R": (_Carrier(39, 41, 42, 43, 45), _Carrier(46, 47, 48, 49, 50)),
 }
 _LEGACY_SIGNALS = {"G": (("1C", "1P"), ("2X", "2P", "2D", "2W")), "R": (("1C", "1P"), ("2C", "2P", "2P", "2P"))}
 _LEGACY_UNIT_M = {"G": _MILLISECOND_M, "R": 2 * _MILLISECOND_M}
@@ -167,7 +176,7 @@ class Rtcm3Reader:
             satellite = f"S{number - 20:02d}" if number >= 40 else f"{system}{number:02d}"
             if satellite[0] == "R":
                 self._heard.add_channel(satellite, own[40])
-            first_m = own[units_field] * _LEGACY_UNIT_M[system] + own[carriers[0][1]]
+            first_m = own[units_field] * _LEGACY_UNIT_M[system] + own[carriers[0].code]
             for band, (which, code, phase, lock, strength) in enumerate(carriers):
                 if which not in own or (band and satellite[0] == "S"):
                     break

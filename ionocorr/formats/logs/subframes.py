@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 from pyrtcm import RTCM_DATA_FIELDS
 
+from firmware_host.klobuchar_terms import UNIT_EXPONENTS
 from ionocorr.formats.logs.heard import Heard
 from ionocorr.geodesy.klobuchar import Klobuchar
 
 _PAGE_LIFE_S = 120  # issue numbers come round again, so old pages must not wait for new ones
 _KLOBUCHAR_PAGE = 56
-_KLOBUCHAR_EXPONENTS = (-30, -27, -24, -24, 11, 14, 16, 16)
 
 
 class _Page(NamedTuple):
@@ -104,7 +104,7 @@ class Subframes:
             self._heard.add_ephemeris(satellite, fields | ({"DF040": channel_plus_7} if system == "R" else {}))
 
     def _klobuchar(self, bits: str) -> None:
-        terms = [_signed(bits[8 * at : 8 * at + 8]) * 2.0**power for at, power in enumerate(_KLOBUCHAR_EXPONENTS)]
+        terms = [_signed(bits[8 * at : 8 * at + 8]) * 2.0**power for at, power in enumerate(UNIT_EXPONENTS)]
         if any(terms[:4]):
             self._heard.klobuchars.setdefault(Klobuchar(tuple(terms[:4]), tuple(terms[4:])), self._heard.clock.now)
 

@@ -29,7 +29,8 @@ def write_ionex(maps: IonexMaps, description: Sequence[str] = (), elevation_cuto
         if len(tenths) < 2 or np.abs(tenths - tenths.round()).max() > 1e-6 or np.ptp(np.diff(tenths.round())):
             raise InputError("an IONEX grid needs two or more even steps, in whole tenths of a degree")
     rows = slice(None, None, 1 if maps.lat_deg[0] > 0 else -1)
-    maps = replace(maps, lat_deg=maps.lat_deg[rows], lon_deg=maps.lon_deg + 360 * (maps.lon_deg[-1] < 0))
+    turn_deg = 360 if maps.lon_deg[-1] < 0 else 0
+    maps = replace(maps, lat_deg=maps.lat_deg[rows], lon_deg=maps.lon_deg + turn_deg)
     lines = [*_header(maps, description, elevation_cutoff_deg), *_maps(maps, "TEC", maps.tec_tecu[:, rows])]
     if maps.rms_tecu is not None:
         lines += _maps(maps, "RMS", maps.rms_tecu[:, rows])

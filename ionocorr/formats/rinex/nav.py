@@ -26,8 +26,9 @@ _MESSAGES = {"", "LNAV", "INAV", "FNAV", "D1", "D2", "FDMA"}  # before version 4
 _LINE_COUNTS = {"G": 8, "E": 8, "C": 8, "J": 8, "R": 4}
 
 # Places in a Keplerian record, counting four fields a line from the epoch at 0.
-_ELEMENT_FIELDS = dict(zip(ELEMENTS, (5, 6, 7, 8, 9, 10, 11, 13, 14, 15, 16, 17, 18, 19, 20), strict=True))
-_IODE, _TOE, _SOURCES, _ACCURACY, _HEALTH, _DELAY, _SECOND_DELAY, _TRANSMITTED = 4, 12, 21, 24, 25, 26, 27, 28
+_IODE, _TOE, _SOURCES = 4, 12, 21
+_ACCURACY, _HEALTH, _DELAY, _SECOND_DELAY, _TRANSMITTED = range(24, 29)
+_ELEMENT_FIELDS = dict(zip(ELEMENTS, [*range(_IODE + 1, _TOE), *range(_TOE + 1, _SOURCES)], strict=True))
 _NEVER_BLANK = (_TOE, *(_ELEMENT_FIELDS[name] for name in ("m0", "eccentricity", "sqrt_a", "omega0", "i0", "omega")))
 _FNAV_SOURCE = 0b10
 _QZSS_L1_HEALTH = 0b100000

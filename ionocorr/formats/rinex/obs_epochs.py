@@ -1,6 +1,7 @@
 """The structure of a RINEX observation file's body: which lines are epochs, events and satellites' records."""
 
 import logging
+import math
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -54,7 +55,7 @@ class Stretch:
 
     @classmethod
     def under(cls, header: ObservationHeader) -> "Stretch":
-        lines_a_record = -(-len(header.types.get("", "1")) // RINEX2_FIELDS_A_LINE)
+        lines_a_record = math.ceil(len(header.types.get("", "1")) / RINEX2_FIELDS_A_LINE)
         return cls({system: header.columns(system) for system in SYSTEMS}, lines_a_record)
 
 
@@ -116,7 +117,7 @@ def _take_epoch(lines: Lines, index: int, header: ObservationHeader, stretch: St
         raise lines.error("expected an epoch line with a valid date, flag and count", index) from None
     if time_s is None:
         return _take_event(lines, index + 1, count, header)
-    first = index + (max(1, -(-count // _RINEX2_SATELLITES_A_LINE)) if rinex2 else 1)
+    first = index + (max(1, math.ceil(count / _RINEX2_SATELLITES_A_LINE)) if rinex2 else 1)
     after = first + count * stretch.lines_a_record
     if after > len(lines) or (after == len(lines) and _ends_too_soon(lines, count, rinex2)):
         return None

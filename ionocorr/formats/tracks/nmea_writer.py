@@ -27,4 +27,5 @@ def format_nmea(fixes: Fixes) -> bytes:
 def _angle(angle_deg: float, degree_digits: int, hemispheres: str) -> str:
     """Rounded before it is split, so that minutes never read 60."""
     degrees, steps = divmod(round(abs(angle_deg) * 60 * _STEPS_PER_MINUTE), 60 * _STEPS_PER_MINUTE)
-    return f"{degrees:0{degree_digits}d}{steps / _STEPS_PER_MINUTE:09.6f},{hemispheres[angle_deg < 0]}"
+    hemisphere = hemispheres[1] if angle_deg < 0 else hemispheres[0]
+    return f"{degrees:0{degree_digits}d}{steps / _STEPS_PER_MINUTE:09.6f},{hemisphere}"
