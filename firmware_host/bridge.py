@@ -47,14 +47,14 @@ class Bridge:
         place: tuple[float, float, float] | None = None,
         near_s: int | None = None,
         *,
-        make_sky: "Callable[[Clock], Sky]" = Sky,
+        make_sky: "Callable[[Clock], Sky] | None" = None,
     ) -> None:
         if receiver_model is not None and receiver_model not in RECEIVER_MODELS:
             raise ValueError("receiver_model must be none or klobuchar")
         _limit_garbage()
         self.corrector = corrector or Corrector()
         self.splitter = Splitter()
-        self.epoch = Epoch(self.corrector, receiver_model, keep_uncorrected, make_sky)
+        self.epoch = Epoch(self.corrector, receiver_model, keep_uncorrected, make_sky or Sky)
         self.epoch.clock.near_s = near_s
         if place:
             self.epoch.sky.site = Site(*place)

@@ -23,7 +23,7 @@ VALIDITY_ORDER = 4
 
 SPLINE, FOURIER, SATELLITE_TERMS, KLOBUCHAR = 0, 1, 2, 3
 
-# By kind: its name, and its precedence among the kinds that give delays, where 1 is tried first and 0 gives none.
+# By kind: its name, and its precedence among the kinds that give delays, the lowest tried first; 0 gives none.
 # `decode(framed_set)` is in firmware_host/NAME.py, imported when first needed; the server's side is sets/NAME_set.py.
 KINDS = {
     SPLINE: ("spline", 1),

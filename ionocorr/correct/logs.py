@@ -68,7 +68,7 @@ def _bridge(
     *,
     place: tuple[float, float, float] | None = None,
     corrector: Corrector | None = None,
-    make_sky: Callable[[Clock], Sky] = Sky,
+    make_sky: Callable[[Clock], Sky] | None = None,
 ) -> Bridge:
     options = job.options
     near_s = None if near_s is None else int(near_s)

@@ -8,7 +8,7 @@ from firmware_host.splitter import OTHER, Splitter
 from ionocorr.errors import InputError
 from ionocorr.formats.container import list_sources, only_document
 from ionocorr.formats.document import HEAD_BYTES, Document
-from ionocorr.formats.kinds import KINDS, Holds, Kind, detect, holding, kind_of
+from ionocorr.formats.kinds import Holds, Kind, detect, holding, kind_of, names_of
 from ionocorr.formats.signatures import SET_FRAMES, protocol_of
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.inputs.gathering import Inputs, gather
@@ -31,8 +31,7 @@ def open_receiver_data(path: AnyPath, serves: Callable[[Kind], object]) -> tuple
         names = ", ".join(str(source.member) for _, source in usable[:4])
         raise InputError(f"holds {len(usable)} receiver files ({names}); unpack it and give one at a time", path)
     if not usable:
-        needed = ", ".join(kind.name for kind in sorted(filter(serves, KINDS), key=lambda kind: kind.holds.value))
-        raise InputError(f"{holding(head for _, head in heads)}, but this needs one of: {needed}", path)
+        raise InputError(f"{holding(head for _, head in heads)}, but this needs one of: {names_of(serves)}", path)
     kind, source = usable[0]
     return kind, source.open()
 

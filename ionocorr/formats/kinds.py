@@ -242,6 +242,11 @@ def kind_of(document: Document) -> Kind | None:
     return detect(document.data[:HEAD_BYTES])
 
 
+def names_of(wanted: Callable[[Kind], object]) -> str:
+    """The kinds that are `wanted`, for a message; those of one content stand together."""
+    return ", ".join(kind.name for kind in sorted(filter(wanted, KINDS), key=lambda kind: kind.holds.value))
+
+
 def holding(heads: Iterable[bytes]) -> str:
     """What a file with these documents holds, to follow its name in a message."""
     heads = [head for head in heads if head]

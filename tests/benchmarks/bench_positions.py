@@ -8,6 +8,7 @@ from shutil import which
 import numpy as np
 
 import ionocorr
+from ionocorr.formats.kinds import Holds
 from ionocorr.inputs.gathering import gather
 from ionocorr.observe.surveyed import surveyed_days
 from tests.benchmarks.common import data_folder, show
@@ -38,6 +39,9 @@ def errors_m(inputs, station, nav, scratch):
 
     rtklib("no correction", source)
     rtklib("Klobuchar", source, "brdc")
+    [(_, code_map)] = inputs.holding_any(Holds.MAPS)
+    (scratch / "code.20i").write_bytes(code_map.open().data)  # RTKLIB takes IONEX only under such a name
+    rtklib("CODE's map", source, f"ionex-tec\nfile-ionofile={scratch / 'code.20i'}")
     ours("no correction", ionosphere="none")
     ours("Klobuchar")
     ours("Klobuchar, smoothed", smooth=True)
