@@ -11,17 +11,25 @@ EARTH_RATE = 7.292115e-5  # rad/s
 
 
 _ELEMENTS = (  # width, whether signed, unit
-    (32, False, 2.0**-19),  # root of the semi-major axis
-    (32, False, 2.0**-33),  # eccentricity
-    (32, True, pi * 2.0**-31),  # mean anomaly
-    (32, True, pi * 2.0**-31),  # argument of perigee
-    (32, True, pi * 2.0**-31),  # longitude of the node
-    (32, True, pi * 2.0**-31),  # inclination
-    (16, True, pi * 2.0**-43),  # mean motion difference
-    (24, True, pi * 2.0**-43),  # rate of the node
+    (32, False, 2.0**-19),  # sqrt(A): root of the semi-major axis
+    (32, False, 2.0**-33),  # e: eccentricity
+    (32, True, pi * 2.0**-31),  # M0: mean anomaly
+    (32, True, pi * 2.0**-31),  # omega: argument of perigee
+    (32, True, pi * 2.0**-31),  # OMEGA0: longitude of the ascending node
+    (32, True, pi * 2.0**-31),  # i0: inclination
+    (16, True, pi * 2.0**-43),  # delta n: mean motion difference
+    (24, True, pi * 2.0**-43),  # OMEGA DOT: rate of right ascension
 )
-# By system: width of the issue of data; width and unit of toe; width and binary exponent of the clock bias.
-_TIMING = {"G": (8, 16, 16, 22, -31), "J": (8, 16, 16, 22, -31), "E": (10, 14, 60, 31, -34), "C": (5, 17, 8, 24, -33)}
+# fmt: off
+_TIMING = {
+    #     IODE  toe   toe      af0   af0 unit,
+    #     bits  bits  unit, s  bits  as a power of 2 s
+    "G": (8,    16,   16,      22,   -31),
+    "J": (8,    16,   16,      22,   -31),
+    "E": (10,   14,   60,      31,   -34),
+    "C": (5,    17,   8,       24,   -33),
+}
+# fmt: on
 
 
 class Kepler:
@@ -34,9 +42,9 @@ class Kepler:
         if not (4000 < elements[0] < 7000 and 0 <= elements[1] < 0.3 and 0 <= toe_s < WEEK_S):
             raise ValueError("not a navigation satellite's orbit")
         is_beidou, node = satellite[0] == "C", (elements[4] - EARTH_RATE * toe_s) % (2 * pi)
-        tilted = is_beidou and not 5 < int(satellite[1:]) < 59
-        # One array holds all, as a board may hear of a hundred satellites.
-        extras = [toe_s + BEIDOU_LAG_S * is_beidou, iode, clock_s, tilted]
+        is_geostationary = is_beidou and not 5 < int(satellite[1:]) < 59  # C01 to C05, and from C59 on
+        # One array holds all, as a board may hear of a hundred satellites: the elements at 0 to 7, these at 8 to 11.
+        extras = [toe_s + BEIDOU_LAG_S if is_beidou else toe_s, iode, clock_s, is_geostationary]
         self._values = array("f", elements[:4] + [node] + elements[5:] + extras)  # noqa: RUF005 (MicroPython)
 
     @property
@@ -53,18 +61,18 @@ class Kepler:
         return self._values[10]
 
     @staticmethod
-    def read(satellite: str, data: bytearray | memoryview, places: tuple[int, ...]) -> "Kepler":
-        """`places` are the first bits of the issue of data, toe, the clock bias and each of `_ELEMENTS`."""
+    def read(satellite: str, data: bytearray | memoryview, first_bits: tuple[int, ...]) -> "Kepler":
+        """`first_bits` says where in `data` each field starts: IODE, toe, the clock bias af0, then `_ELEMENTS`."""
         iode_bits, toe_bits, toe_unit_s, clock_bits, clock_exponent = _TIMING[satellite[0]]
         elements = []
         for index, (width, signed, unit) in enumerate(_ELEMENTS):
-            bits = BitReader(data, places[3 + index])
+            bits = BitReader(data, first_bits[3 + index])
             elements.append((bits.signed(width) if signed else bits.unsigned(width)) * unit)
         return Kepler(
             satellite,
-            BitReader(data, places[0]).unsigned(iode_bits),
-            BitReader(data, places[1]).unsigned(toe_bits) * toe_unit_s,
-            BitReader(data, places[2]).signed(clock_bits) * 2.0**clock_exponent,
+            BitReader(data, first_bits[0]).unsigned(iode_bits),
+            BitReader(data, first_bits[1]).unsigned(toe_bits) * toe_unit_s,
+            BitReader(data, first_bits[2]).signed(clock_bits) * 2.0**clock_exponent,
             elements,
         )
 
@@ -90,7 +98,7 @@ class Kepler:
 
 
 class Glonass:
-    """A GLONASS state vector, carried forward as a circle in space. `toe_s` is a GPS time of day."""
+    """A GLONASS state vector, propagated as a circular orbit. `toe_s` is a GPS time of day."""
 
     iode: int | None = None
     clock_s: float | None = None
@@ -102,18 +110,22 @@ class Glonass:
             raise ValueError("not a GLONASS orbit")
         self.toe_s = toe_s
         rate = sqrt(GM / radius_m) / radius_m
-        east, north, up = velocity_m_s[0] - EARTH_RATE * y, velocity_m_s[1] + EARTH_RATE * x, velocity_m_s[2]
-        self._values = array("f", (x, y, z, east / rate, north / rate, up / rate, rate))
+        # The inertial velocity over the angular rate is the position a quarter of an orbit ahead.
+        vx, vy, vz = velocity_m_s[0] - EARTH_RATE * y, velocity_m_s[1] + EARTH_RATE * x, velocity_m_s[2]
+        self._values = array("f", (x, y, z, vx / rate, vy / rate, vz / rate, rate))
 
     @staticmethod
-    def read(data: bytearray | memoryview, places: tuple[int, ...], leap_s: int) -> "Glonass":
-        """`places` are the first bits of tb, then of x, y, z and of their rates, each a sign and a magnitude."""
+    def read(data: bytearray | memoryview, first_bits: tuple[int, ...], leap_s: int) -> "Glonass":
+        """`first_bits` says where in `data` each field starts: tb, then x, y, z, then their rates.
+
+        tb counts quarters of an hour of the Moscow day. The others are a sign and a magnitude, in km and km/s.
+        """
         values = []
         for index in range(6):
-            bits = BitReader(data, places[1 + index])
+            bits = BitReader(data, first_bits[1 + index])
             sign = -1000.0 if bits.unsigned(1) else 1000.0
             values.append(sign * (bits.unsigned(26) * 2.0**-11 if index < 3 else bits.unsigned(23) * 2.0**-20))
-        return Glonass(BitReader(data, places[0]).unsigned(7) * 900 - MOSCOW_S + leap_s, values[:3], values[3:])
+        return Glonass(BitReader(data, first_bits[0]).unsigned(7) * 900 - MOSCOW_S + leap_s, values[:3], values[3:])
 
     def age_s(self, second_of_week: int) -> int:
         return wrapped(second_of_week - self.toe_s, DAY_S)
@@ -121,9 +133,9 @@ class Glonass:
     def position_m(self, second_of_week: int) -> tuple[float, float, float]:
         x, y, z, ahead_x, ahead_y, ahead_z, rate = self._values
         age_s = self.age_s(second_of_week)
-        stay, go = cos(rate * age_s), sin(rate * age_s)
-        x, y = _turned(stay * x + go * ahead_x, stay * y + go * ahead_y, -EARTH_RATE * age_s)
-        return x, y, stay * z + go * ahead_z
+        cosine, sine = cos(rate * age_s), sin(rate * age_s)
+        x, y = _turned(cosine * x + sine * ahead_x, cosine * y + sine * ahead_y, -EARTH_RATE * age_s)
+        return x, y, cosine * z + sine * ahead_z
 
 
 def _turned(x: float, y: float, angle: float) -> tuple[float, float]:
