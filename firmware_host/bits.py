@@ -15,7 +15,7 @@ class BitReader:
         while width:
             left = 8 - (position & 7)
             take = left if left < width else width
-            value = value << take | data[position >> 3] >> (left - take) & (1 << take) - 1
+            value = (value << take) | ((data[position >> 3] >> (left - take)) & ((1 << take) - 1))
             position += take
             width -= take
         return value

@@ -9,7 +9,7 @@ from math import cos, exp, sin, sqrt
 if False:  # for type checkers; unlike a named flag, this costs the board no code
     from collections.abc import Sequence
 
-    Grid = tuple[Sequence[int], float]  # whole numbers row by row, and the worth of one unit of their weighted sum
+    Grid = tuple[Sequence[int], float]  # whole numbers row by row, and the scale factor of their weighted sum
     Shell = tuple[float, float, float, float, float, float, int, int, int, Grid, Grid | None, Grid | None]
 
 RADIANS = 0.017453292519943295
@@ -30,14 +30,14 @@ def shell(
     scale, width, height = 4096 * sqrt(2 / radius), 4096 * (columns - 2), 4096 * (rows - 2)
     return (
         radius,
-        radius * radius - 1,
-        scale / cell_east,
-        scale / cell_north,
-        width / 2 + 0.5,
-        height / 2 + 0.5,
+        radius * radius - 1,  # excess: of the squared radius over the Earth's
+        scale / cell_east,  # scale_x: from the projection to the grid
+        scale / cell_north,  # scale_y
+        width / 2 + 0.5,  # middle_x: the grid's centre, and a half so that `int` rounds
+        height / 2 + 0.5,  # middle_y
         columns,
-        width - 1,
-        height - 1,
+        width - 1,  # last_u: the grid's eastern edge
+        height - 1,  # last_v: its northern edge
         values,
         rates,
         log_sigmas,
@@ -66,7 +66,7 @@ def site_axes(centre_lat_deg: float, lat_deg: float, east_of_centre_deg: float) 
 def slant(
     shells: "Sequence[Shell]", axes: tuple[float, ...], phase: float, azimuth_deg: float, elevation_deg: float
 ) -> tuple[float, float]:
-    """Delay and sigma in metres. `phase` runs from -1 to 1 over the set's validity."""
+    """The slant delay on L1 and its sigma, in metres. `phase` runs from -1 to 1 over the set's validity."""
     east_x, east_y, east_z, north_x, north_y, north_z, site_x, site_y, site_z = axes
     azimuth, elevation = azimuth_deg * RADIANS, elevation_deg * RADIANS
     up, level = sin(elevation), cos(elevation)
@@ -78,42 +78,42 @@ def slant(
     for radius, excess, scale_x, scale_y, middle_x, middle_y, columns, last_u, last_v, values, rates, sigmas in shells:
         reach = sqrt(excess + up_squared)
         length = reach - up
-        x, y, z = site_x + length * along_x, site_y + length * along_y, site_z + length * along_z
+        x, y, z = site_x + length * along_x, site_y + length * along_y, site_z + length * along_z  # the pierce point
         # Lambert's projection. On the far side radius + z would cancel in single precision.
         root = sqrt(radius + z if z > 0.0 else (x * x + y * y) / (radius - z) + 1e-12)
         u, v = int(x * scale_x / root + middle_x), int(y * scale_y / root + middle_y)
-        u = 0 if u < 0 else last_u if u > last_u else u
+        u = 0 if u < 0 else last_u if u > last_u else u  # clamped with no call to `min` or `max`
         v = 0 if v < 0 else last_v if v > last_v else v
-        i = (v >> 12) * columns + (u >> 12)
+        i = (v >> 12) * columns + (u >> 12)  # i, j and k start the three rows of the 3 x 3 coefficients
         j = i + columns
         k = j + columns
         u &= 4095
         v &= 4095
         # The quadratic B-spline's weights, which sum to 8192.
-        right, high = u * u >> 12, v * v >> 12
+        right, high = (u * u) >> 12, (v * v) >> 12
         left, low = 4096 - u - u + right, 4096 - v - v + high
         centre, middle = 8192 - left - right, 8192 - low - high
         grid, unit = values
         vertical = unit * (
-            low * (left * grid[i] + centre * grid[i + 1] + right * grid[i + 2] >> 11)
-            + middle * (left * grid[j] + centre * grid[j + 1] + right * grid[j + 2] >> 11)
-            + high * (left * grid[k] + centre * grid[k + 1] + right * grid[k + 2] >> 11)
+            low * ((left * grid[i] + centre * grid[i + 1] + right * grid[i + 2]) >> 11)
+            + middle * ((left * grid[j] + centre * grid[j + 1] + right * grid[j + 2]) >> 11)
+            + high * ((left * grid[k] + centre * grid[k + 1] + right * grid[k + 2]) >> 11)
         )
         if rates:
             grid, unit = rates
             vertical += (phase * unit) * (
-                low * (left * grid[i] + centre * grid[i + 1] + right * grid[i + 2] >> 11)
-                + middle * (left * grid[j] + centre * grid[j + 1] + right * grid[j + 2] >> 11)
-                + high * (left * grid[k] + centre * grid[k + 1] + right * grid[k + 2] >> 11)
+                low * ((left * grid[i] + centre * grid[i + 1] + right * grid[i + 2]) >> 11)
+                + middle * ((left * grid[j] + centre * grid[j + 1] + right * grid[j + 2]) >> 11)
+                + high * ((left * grid[k] + centre * grid[k + 1] + right * grid[k + 2]) >> 11)
             )
-        ratio = radius / reach
+        ratio = radius / reach  # the obliquity factor: slant over vertical
         delay += ratio * vertical
         if sigmas:
             grid, unit = sigmas
             total = (
-                low * (left * grid[i] + centre * grid[i + 1] + right * grid[i + 2] >> 11)
-                + middle * (left * grid[j] + centre * grid[j + 1] + right * grid[j + 2] >> 11)
-                + high * (left * grid[k] + centre * grid[k + 1] + right * grid[k + 2] >> 11)
+                low * ((left * grid[i] + centre * grid[i + 1] + right * grid[i + 2]) >> 11)
+                + middle * ((left * grid[j] + centre * grid[j + 1] + right * grid[j + 2]) >> 11)
+                + high * ((left * grid[k] + centre * grid[k + 1] + right * grid[k + 2]) >> 11)
             )
             sigma = ratio * exp(unit * total)
     return delay if delay > LEAST_DELAY_M else LEAST_DELAY_M, sigma

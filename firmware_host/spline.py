@@ -43,7 +43,7 @@ def step_size(step_code: int, growth_code: int, index: int) -> float:
 
 
 def rice_width(spread: int, index: int) -> int:
-    """The low bits that a term sends as they are: one fewer each time its index doubles."""
+    """The Rice parameter, or how many low bits of a term are sent in binary: one fewer each time its index doubles."""
     width, room = 0, (16 << spread) // ((index + 1) * (index + 1))
     while room > 1:
         width += 1
@@ -55,7 +55,9 @@ def frequency_order(columns: int, rows: int, count: int) -> "array[int]":
     """The first places in a grid of cosine amplitudes, by rising frequency. Sorting them all would take more memory."""
     places, taken = array("H", range(count)), [0] * rows
     for index in range(count):
-        row = 31 & min((taken[q] * rows) ** 2 + (q * columns) ** 2 << 5 | q for q in range(rows) if taken[q] < columns)
+        row = 31 & min(  # the row whose next term has the lowest frequency; the low 5 bits hold it, to spare a tuple
+            (((taken[q] * rows) ** 2 + (q * columns) ** 2) << 5) | q for q in range(rows) if taken[q] < columns
+        )
         places[index] = row * columns + taken[row]
         taken[row] += 1
     return places
@@ -71,7 +73,7 @@ def read_region(bits: BitReader) -> tuple[int, int, int, int]:
 
 def centre_deg(south: int, north: int, west: int, width: int) -> tuple[float, float]:
     """The projection's centre: the middle of the region, or the nearer pole if it goes right round."""
-    return (south + north) / 2 if width < 360 else 90 if south + north >= 0 else -90, west + width / 2
+    return (south + north) / 2 if width < 360 else (90 if south + north >= 0 else -90), west + width / 2
 
 
 def _read_terms(bits: BitReader, most: int) -> "Terms":
@@ -88,10 +90,10 @@ def _read_terms(bits: BitReader, most: int) -> "Terms":
             high += 1
         if high == UNARY_LIMIT:
             high += bits.golomb(0)
-        folded = high << width | read(width)
+        folded = (high << width) | read(width)
         if folded >> 24:
             raise ValueError("term too large")
-        steps[index] = folded >> 1 ^ -(folded & 1)
+        steps[index] = (folded >> 1) ^ -(folded & 1)  # zigzag: 0, 1, 2, 3, 4 mean 0, -1, 1, -2, 2
     return step_code, growth_code, steps
 
 
@@ -103,7 +105,7 @@ def read_shells(bits: BitReader) -> "Iterator[tuple[list[int], list[Terms]]]":
     for number in range(count):
         codes = [bits.unsigned(size) for size in SHELL_BITS]
         lists = [_read_terms(bits, SIDES[codes[1]] * SIDES[codes[2]]) for _ in range(2 if number else 3)]
-        if not (lists[0][2] and (number or lists[2][2])):
+        if not (lists[0][2] and (number or lists[2][2])):  # the steps of the values, and of the first shell's sigma
             raise ValueError("no values or no sigma")
         yield codes, lists
 
@@ -165,11 +167,12 @@ class Spline:
 
     @staticmethod
     def _shell(codes: list[int], lists: "list[Terms]") -> "ray.Shell":
-        columns, rows = SIDES[codes[1]], SIDES[codes[2]]
+        height_code, columns_code, rows_code, east_code, north_code = codes
+        columns, rows = SIDES[columns_code], SIDES[rows_code]
         grids: list[Any] = [_expand(terms, columns, rows) for terms in lists]
         grids.append(None)
-        radius = 1 + height_km(codes[0]) / 6371
-        return ray.shell(radius, columns, rows, cell_size(codes[3]), cell_size(codes[4]), *grids[:3])
+        radius = 1 + height_km(height_code) / 6371
+        return ray.shell(radius, columns, rows, cell_size(east_code), cell_size(north_code), *grids[:3])
 
 
 decode = Spline

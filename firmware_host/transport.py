@@ -15,14 +15,14 @@ def _crc_of_byte(byte: int) -> int:
     return crc
 
 
-_CRC_TABLE = array("i", (_crc_of_byte(byte) for byte in range(256)))
+_CRC_TABLE = array("i", map(_crc_of_byte, range(256)))
 
 
 def crc24q(data: bytes | bytearray | memoryview) -> int:
     """Zero for a whole, undamaged frame."""
     crc, table = 0, _CRC_TABLE
     for byte in data:
-        crc = (crc & 0xFFFF) << 8 ^ table[crc >> 16 ^ byte]
+        crc = ((crc & 0xFFFF) << 8) ^ table[(crc >> 16) ^ byte]
     return crc
 
 
