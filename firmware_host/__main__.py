@@ -102,7 +102,8 @@ def _corrector(options: argparse.Namespace) -> Corrector:
     with open(options.corrections, "rb") as file:
         corrector.feed(file.read())
     if not corrector.held():
-        raise ValueError(f"{options.corrections} holds no sets" + " signed with this key" * bool(key))
+        wanted = "sets signed with this key" if key else "sets"
+        raise ValueError(f"{options.corrections} holds no {wanted}")
     return corrector
 
 

@@ -8,7 +8,7 @@ from hashlib import sha256
 from firmware_host.wire import MAC_BYTES
 
 _BLOCK_BYTES = 64
-_TRAILER_BYTES = MAC_BYTES + 3
+_TRAILER_BYTES = MAC_BYTES + 3  # the code, then the CRC
 
 
 class Authenticator:
@@ -26,7 +26,7 @@ class Authenticator:
 
     def accepts(self, frame: bytes) -> bool:
         """Whether a whole frame is signed with this key. The time taken does not tell where a code differs."""
-        if len(frame) < 7 + _TRAILER_BYTES or not frame[6] >> 7:
+        if len(frame) < 7 + _TRAILER_BYTES or not (frame[6] >> 7):  # that bit is the header's "signed" flag
             return False
         difference = 0
         for place, byte in enumerate(self.mac(frame)):

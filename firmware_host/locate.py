@@ -13,7 +13,7 @@ _WORST_RESIDUAL_M = 5000.0
 
 
 def locate(sky: "Sky", pseudoranges_m: list[tuple[str, float]]) -> Site | None:
-    """None with fewer than four orbits with clocks, or if the ranges disagree."""
+    """A single-point solution. None if under four satellites have an orbit and a clock, or if a residual is large."""
     known = {}
     for satellite, range_m in pseudoranges_m:
         orbit = sky.orbit(satellite)
@@ -39,6 +39,7 @@ def locate(sky: "Sky", pseudoranges_m: list[tuple[str, float]]) -> Site | None:
 
 
 def _row(state: list[float], position_m: tuple[float, float, float], range_m: float) -> list[float]:
+    """One linearised pseudorange: its partial derivatives by X, Y, Z and the receiver clock, then its residual."""
     x, y, z = (state[i] - position_m[i] for i in range(3))
     distance_m = sqrt(x * x + y * y + z * z)
     return [x / distance_m, y / distance_m, z / distance_m, 1.0, range_m - distance_m - state[3]]

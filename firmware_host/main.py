@@ -28,8 +28,10 @@ FIRST, SECOND = ((1, 26, 27), (2, 32, 33)) if sys.platform == "esp32" else ((0, 
 
 
 def main() -> None:
-    receiver = UART(FIRST[0], RECEIVER_BAUD, rx=Pin(FIRST[1]), tx=Pin(FIRST[2]), rxbuf=8192, txbuf=4096, timeout=0)
-    radio = UART(SECOND[0], RADIO_BAUD, rx=Pin(SECOND[1]), tx=Pin(SECOND[2]), rxbuf=1024, txbuf=512, timeout=0)
+    uart, rx, tx = FIRST
+    receiver = UART(uart, RECEIVER_BAUD, rx=Pin(rx), tx=Pin(tx), rxbuf=8192, txbuf=4096, timeout=0)
+    uart, rx, tx = SECOND
+    radio = UART(uart, RADIO_BAUD, rx=Pin(rx), tx=Pin(tx), rxbuf=1024, txbuf=512, timeout=0)
     bridge, rtcm2 = Bridge(Corrector(KEY), RECEIVER_MODEL), None
     if RTCM2_TYPE:
         from firmware_host.rtcm2 import Rtcm2

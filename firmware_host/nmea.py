@@ -6,8 +6,16 @@ from firmware_host.epoch import CORRECTED, LEFT_ALONE, NO_MODEL, NO_TIME, UNSUPP
 from firmware_host.site import Site
 from firmware_host.sky import satellite_name
 
-# The fields of time, latitude, status, mode and altitude; 0 for none.
-_FIXES = {"GGA": (1, 2, 0, 6, 9), "RMC": (1, 3, 2, 12, 0), "GLL": (5, 1, 6, 7, 0), "GNS": (1, 2, 0, 6, 9)}
+# The index of each field in a sentence that holds a fix; 0 if it has no such field.
+# fmt: off
+_FIXES = {
+    #       time  latitude  status  mode  altitude
+    "GGA": (1,    2,        0,      6,    9),
+    "RMC": (1,    3,        2,      12,   0),
+    "GLL": (5,    1,        6,      7,    0),
+    "GNS": (1,    2,        0,      6,    9),
+}
+# fmt: on
 _TALKERS = {"GL": "R", "GA": "E", "GB": "C", "BD": "C", "GQ": "J", "QZ": "J", "GI": "I"}
 _SYSTEM_IDS = {"2": "R", "3": "E", "4": "C", "5": "J", "6": "I"}
 # Satellite numbers that tell the system by themselves: first, last, system, and the first one's number in that system.
@@ -30,8 +38,11 @@ def _satellite(system: str | None, field: str) -> str | None:
     """Makers add 64, 100, 192, 200, 300 or 400 to the numbers of a system that the sentence names."""
     number = int(field) if field.isdigit() else 0
     if system:
-        offset = 64 if system == "R" and number > 64 else 192 if system == "J" and number > 192 else 0
-        return satellite_name(system, (number - offset) % 100)
+        if system == "R" and number > 64:
+            number -= 64
+        elif system == "J" and number > 192:
+            number -= 192
+        return satellite_name(system, number % 100)
     for first, last, system, start in _NUMBERS:
         if first <= number <= last:
             return satellite_name(system, number - first + start)
@@ -61,7 +72,7 @@ class Handler:
             self._in_view(sentence.fields(frame))
         elif kind == "ZDA":
             fields = sentence.fields(frame)
-            if all(field.isdigit() for field in fields[2:5]) and fields[1]:
+            if all(map(str.isdigit, fields[2:5])) and fields[1]:
                 self._set_time(fields[1], int(fields[4]), int(fields[3]), int(fields[2]))
         return frame
 
@@ -76,18 +87,18 @@ class Handler:
     def _in_use(self, fields: list[str]) -> None:
         """An epoch's GSA sentences, one or more for each system, add up to one list."""
         sky, system = self._sky, _TALKERS.get(fields[0][:2])
-        if len(fields) > 18 and "." not in fields[-1]:
+        if len(fields) > 18 and "." not in fields[-1]:  # a system ID follows VDOP
             system, fields = _SYSTEM_IDS.get(fields[-1], system), fields[:-1]
         if self._listed_stamp != self._stamp:
             self._listed_stamp, sky.in_use = self._stamp, set()
         named = [_satellite(system, field) for field in fields[3:-3]]
-        sky.in_use.update([satellite for satellite in named if satellite])
+        sky.in_use.update(filter(None, named))
         sky.listed_s = self._clock.now
         if any(named):
-            sky.height_is_held = fields[2] == "2"
+            sky.height_is_held = fields[2] == "2"  # a 2-D fix
 
     def _in_view(self, fields: list[str]) -> None:
-        """Groups of four; a field left over is the signal ID."""
+        """GSV has four fields a satellite: number, elevation, azimuth and SNR. A field left over is the signal ID."""
         system = _TALKERS.get(fields[0][:2])
         for at in range(4, len(fields) - 3, 4):
             if fields[at + 1] and fields[at + 2]:
@@ -101,7 +112,7 @@ class Handler:
         if status == "V" or not fields[at] or (mode and not mode.strip("N0")):
             return frame  # with no fix, the receiver's date and time may be anything too
         date = fields[9] if kind == "RMC" else ""
-        if stamp and len(date) == 6 and date.isdigit():
+        if stamp and len(date) == 6 and date.isdigit():  # ddmmyy, of a year from 1980 to 2079
             self._set_time(stamp, 1980 + (int(date[4:]) + 20) % 100, int(date[2:4]), int(date[:2]))
         elif stamp:
             self._set_time(stamp)
@@ -131,11 +142,14 @@ class Handler:
         return site
 
     def _is_autonomous(self, mode: str, decides: bool) -> bool:
-        """GGA and GNS speak for RMC and GLL, which on older receivers have no mode or always say A."""
+        """Whether the fix is a standalone one: not differential, RTK or dead-reckoned.
+
+        On older receivers RMC and GLL have no mode or always say A, so the mode of GGA or GNS `decides` for them too.
+        """
         sky, now = self._sky, self._clock.now
         autonomous = mode in ("1", "3") or not mode.strip("ANP")
         if decides:
-            sky.differential_s = None if autonomous else now or 0
+            sky.differential_s = None if autonomous else (now or 0)
         elif sky.differential_s is not None and not self._is_old(sky.differential_s, _DIFFERENTIAL_LIFE_S):
             return False
         return autonomous
@@ -146,12 +160,14 @@ class Handler:
         return bool(then_s and now and abs(wrapped(now - then_s, 1024 * 604_800)) > life_s)
 
     def _error(self, site: Site) -> tuple[str, tuple[float, ...] | None]:
-        """One answer for each second, so that all its sentences move together."""
+        """The outcome and the fix's error. A correction is kept for the second, so all its sentences move alike."""
         sky, now = self._sky, self._clock.now
         if abs(site.lat_deg) > _HIGHEST_LAT_DEG:
             return UNSUPPORTED, None
-        if now is None or self._epoch.receiver_model is None:
-            return NO_MODEL if self._epoch.receiver_model is None else NO_TIME, None
+        if self._epoch.receiver_model is None:
+            return NO_MODEL, None
+        if now is None:
+            return NO_TIME, None
         if now != self._answer[0] or self._answer[1] != CORRECTED:
             from firmware_host.projection import fix_error
 

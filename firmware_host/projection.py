@@ -44,8 +44,12 @@ def fix_error(epoch: Epoch, now: int, site: "Site", in_use: list[str], height_is
 
 
 def _projected(epoch: Epoch, now: int, site: "Site", in_use: list[str], height_is_held: bool) -> "Answer":
-    """The receiver's weights are unknown; these give a satellite at 10 degrees a third of the say of one overhead."""
+    """The fix's error, by weighted least squares on the range errors that the receiver has left in.
+
+    The receiver's weights are unknown; here a satellite at 10 degrees has a third of the weight of one overhead.
+    """
     height_is_held = height_is_held or len(in_use) == 3
+    # It takes a ray for each unknown, and for two thirds of the satellites in use, rounded up.
     verdict = epoch.judge(in_use, site, max(3 if height_is_held else 4, (2 * len(in_use) + 2) // 3))
     if verdict != CORRECTED:
         return verdict, None
@@ -59,7 +63,7 @@ def _projected(epoch: Epoch, now: int, site: "Site", in_use: list[str], height_i
         if ray is None:
             continue
         term = corrector.range_term(now, site.lat_deg, site.lon_deg, satellite, epoch.sky.live_iode(satellite))
-        if term and term[0] is None:  # it cannot be taken out of a finished fix
+        if term and term[0] is None:  # a faulty satellite, which cannot be taken out of a finished fix
             epoch.count(FAULTY_IN_FIX)
         azimuth_deg, elevation_deg, left_m = ray[AZIMUTH_DEG], ray[ELEVATION_DEG], ray[DELAY_M]
         if terms:
@@ -67,7 +71,8 @@ def _projected(epoch: Epoch, now: int, site: "Site", in_use: list[str], height_i
         left_m *= delay_ratio(satellite[0], _FIRST_BANDS.get(satellite[0], "1")) or 1.0
         azimuth, elevation = radians(azimuth_deg), radians(elevation_deg)
         up, level = sin(elevation), cos(elevation)
-        row = [-level * sin(azimuth), -level * cos(azimuth), -up, 1.0, left_m + ((term and term[0]) or 0.0)]
+        term_m = (term[0] or 0.0) if term else 0.0
+        row = [-level * sin(azimuth), -level * cos(azimuth), -up, 1.0, left_m + term_m]  # east, north, up, clock; error
         rows.append(row[:2] + row[3:] if height_is_held else row)
         weights.append(2 - 2 / (1 + max(up, 0.1)))
     state = solve(rows, weights)

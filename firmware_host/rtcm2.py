@@ -39,7 +39,7 @@ class Rtcm2:
 
     A receiver in DGPS mode normally turns its own troposphere model off, so `troposphere` puts that delay in.
     A correction names its ephemeris, so a satellite needs one in the stream, or a satellite term; `unnamed` counts
-    those left out for want of both, and `messages` the messages made. gpsd cannot lock on to every station number.
+    those left out for having neither, and `messages` the messages made. gpsd cannot lock on to every station number.
     """
 
     def __init__(
@@ -82,22 +82,25 @@ class Rtcm2:
 
     def _record(self, number: int, ray: "Ray", site: "Site") -> bytes:
         """Scale, UDRE and satellite; range correction; its rate, which is left at zero; issue of data."""
-        coarse, (steps, rate) = False, _DO_NOT_USE
+        scale = 0  # 1 makes the steps 16 times as large
+        steps, rate = _DO_NOT_USE
         if not ray[IS_FAULTY]:
             excess_m = (
                 ray[DELAY_M] + ray[TERM_M] + (troposphere_m(site, ray[ELEVATION_DEG]) if self._troposphere else 0)
             )
-            coarse = abs(excess_m) > 0x7FFF * _RANGE_STEP_M
-            steps, rate = round(-excess_m / _RANGE_STEP_M / (16 if coarse else 1)), 0
+            scale = 1 if abs(excess_m) > 0x7FFF * _RANGE_STEP_M else 0
+            steps, rate = round(-excess_m / _RANGE_STEP_M / (16 if scale else 1)), 0
         sigma_m = sqrt(ray[SIGMA_M] ** 2 + _BROADCAST_SIGMA_M**2)
         udre = sum(1 for limit_m in _UDRE_LIMITS_M if sigma_m > limit_m)
-        return bytes((coarse << 7 | udre << 5 | number & 31, steps >> 8 & 255, steps & 255, rate, int(ray[IODE]) & 255))
+        first_byte = (scale << 7) | (udre << 5) | (number & 31)  # PRN 32 is sent as 0
+        return bytes((first_byte, (steps >> 8) & 255, steps & 255, rate, int(ray[IODE]) & 255))
 
     def _send(self, now: int, body: bytes) -> None:
-        body += b"\xaa" * (-len(body) % 3)
-        z_count = now % 3600 * 5 // 3
-        self._word(_PREAMBLE << 16 | self._type << 10 | self._station)
-        self._word(z_count << 11 | (self.messages & 7) << 8 | len(body) // 3 << 3)
+        body += b"\xaa" * (-len(body) % 3)  # alternating ones and zeros fill the last word
+        z_count = (now % 3600) * 5 // 3  # the time within the hour, in units of 0.6 s
+        sequence, words = self.messages & 7, len(body) // 3
+        self._word((_PREAMBLE << 16) | (self._type << 10) | self._station)
+        self._word((z_count << 11) | (sequence << 8) | (words << 3))  # the last 3 bits are the station's health, 0
         for at in range(0, len(body), 3):
             self._word(int.from_bytes(body[at : at + 3], "big"))
         self.messages += 1
@@ -106,7 +109,8 @@ class Rtcm2:
         """24 bits and their parity, as five bytes of six bits, first bit lowest."""
         word = data ^ 0xFFFFFF if self._last_bits & 1 else data
         for mask, carried in _PARITY:
-            word = word << 1 | (bin(data & mask).count("1") + (self._last_bits >> carried)) & 1
+            parity = (bin(data & mask).count("1") + (self._last_bits >> carried)) & 1
+            word = (word << 1) | parity
         self._last_bits = word & 3
         for first in range(29, 0, -6):
-            self._pending.append(0x40 | sum((word >> first - bit & 1) << bit for bit in range(6)))
+            self._pending.append(0x40 | sum(((word >> (first - bit)) & 1) << bit for bit in range(6)))

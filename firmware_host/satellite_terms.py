@@ -23,7 +23,7 @@ DO_NOT_USE = 7  # in place of a sigma code
 FIRST_ORDER, LATER_ORDER = 4, 2  # of the Exp-Golomb codes of a satellite's first term, and of each change from it
 MINUTE_BITS = 4
 MAX_MINUTES = 15
-_FIELDS = 6
+_FIELDS = 6  # in each entry of `read_entries`
 
 
 def sigma_m(code: int) -> float:
@@ -37,20 +37,28 @@ def read_entries(bits: BitReader) -> "Iterator[tuple[int, int, int, int, int, in
     """
     read = bits.unsigned
     for index, (_, count, iode_bits) in enumerate(SYSTEMS):
-        listed = [100 * index + prn for prn in range(1, count + 1) if read(1)] if read(1) else []
+        if not read(1):  # the system is absent
+            continue
+        listed = [100 * index + prn for prn in range(1, count + 1) if read(1)]
         for key in listed:
             code, iode, steps = read(SIGMA_BITS), 0, 0
             if code == DO_NOT_USE:
                 yield key, code, 0, 0, 0, 0
                 continue
             for number in range(bits.golomb(0) + 1):
-                iode = (iode + 1) % (1 << iode_bits) if number and read(1) else read(iode_bits)
+                is_next_issue = number and read(1)  # the first ephemeris has no such flag
+                iode = (iode + 1) % (1 << iode_bits) if is_next_issue else read(iode_bits)
                 folded = bits.golomb(LATER_ORDER if number else FIRST_ORDER)
-                steps += folded >> 1 ^ -(folded & 1)
+                steps += (folded >> 1) ^ -(folded & 1)  # zigzag: 0, 1, 2, 3, 4 mean 0, -1, 1, -2, 2
                 if not -32768 <= steps < 32768:
                     raise ValueError("term too large")
-                live = (0, MAX_MINUTES) if read(1) else (read(MINUTE_BITS), read(MINUTE_BITS)) if read(1) else (0, 0)
-                yield key, code, iode, steps, live[0], live[1]
+                if read(1):  # live throughout the set
+                    first, end = 0, MAX_MINUTES
+                elif read(1):  # for a part of it
+                    first, end = read(MINUTE_BITS), read(MINUTE_BITS)
+                else:  # never
+                    first = end = 0
+                yield key, code, iode, steps, first, end
 
 
 class SatelliteTerms:

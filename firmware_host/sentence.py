@@ -29,7 +29,7 @@ def _scaled(field: str, least_decimals: int = 0) -> tuple[int, int, int]:
 def _written(units: int, decimals: int, digits: int) -> str:
     text = str(abs(units))
     text = "0" * (digits + decimals - len(text)) + text
-    return "-" * (units < 0) + text[:-decimals] + "." + text[-decimals:]
+    return ("-" if units < 0 else "") + text[:-decimals] + "." + text[-decimals:]
 
 
 def number(field: str) -> float:
@@ -47,7 +47,9 @@ def second_of_day(field: str) -> int:
     hour, minute, second = int(whole[:2]), int(whole[2:4]), int(whole[4:])
     if hour > 23 or minute > 59 or second > 60:
         raise ValueError("not a time")
-    return 3600 * hour + 60 * minute + second + (part >= "5")
+    if part >= "5":  # as text, the decimals of half a second or more
+        second += 1
+    return 3600 * hour + 60 * minute + second
 
 
 def minutes(field: str) -> tuple[int, int, int]:
@@ -71,7 +73,7 @@ def moved_angle(field: str, hemisphere: str, change_rad: float) -> list[str]:
     units, decimals, digits = minutes(field)
     degree = 60 * 10**decimals
     units += round(change_rad * _MINUTES_PER_RADIAN * 10**decimals) * (1 if hemisphere in "NE" else -1)
-    if units < 0 or units > 180 * degree:
+    if units < 0 or units > 180 * degree:  # it has crossed the equator, or the meridian of 0 or 180 degrees
         units, hemisphere = -units % (360 * degree), _OPPOSITE[hemisphere]
     return [_written(units // degree * 10 ** (decimals + 2) + units % degree, decimals, digits), hemisphere]
 

@@ -15,4 +15,4 @@ def delay_ratio(system: str, band: str, channel: int = 0) -> float | None:
         khz: float | None = (1_602_000 + 562.5 * channel) * (1 if band == "1" else 7 / 9)
     else:
         khz = _EXCEPTIONS_KHZ.get(system + band) or _CARRIERS_KHZ.get(band)
-    return khz and (_L1_KHZ / khz) ** 2
+    return (_L1_KHZ / khz) ** 2 if khz else None

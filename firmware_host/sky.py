@@ -46,7 +46,8 @@ class Sky:
         self.differential_s: int | None = None  # when the receiver last called its fix differential
         self.second = 0  # of the week, as of the last `advance`
         self._clock = clock
-        self._reports: dict[str, tuple[int, int | None]] = {}  # tenths of a degree in one integer, and the second
+        # Reported directions: azimuth + 3600 * elevation, both in tenths of a degree, and the second of the week.
+        self._reports: dict[str, tuple[int, int | None]] = {}
         self._swept_s: int | None = None
 
     def hear_fix(self, site: "Site") -> None:
@@ -59,7 +60,7 @@ class Sky:
             self._reports[satellite] = tenths, None if self._swept_s is None else self.second
 
     def advance(self) -> None:
-        """Catch up with the clock, and now and then forget what has grown old."""
+        """Take the clock's time, and once a minute drop the ephemerides and reported directions that have expired."""
         now = self._clock.now
         if now is None:
             return
@@ -96,7 +97,7 @@ class Sky:
         return orbit.iode if orbit else None
 
     def solver_iode(self, satellite: str) -> int | None:
-        """That of the ephemeris that the corrected pseudoranges will be solved with: live, the same one."""
+        """The IODE of the ephemeris that the corrected pseudoranges will be solved with. Live, it is `live_iode`."""
         return self.live_iode(satellite)
 
     def direction_deg(self, satellite: str, site: "Site") -> tuple[float, float] | None:
@@ -107,5 +108,5 @@ class Sky:
     def reported_deg(self, satellite: str) -> tuple[float, float] | None:
         report = self._reports.get(satellite)
         if report and report[1] is not None and abs(wrapped(self.second - report[1], WEEK_S)) <= REPORT_LIFE_S:
-            return report[0] % 3600 / 10, report[0] // 3600 / 10
+            return (report[0] % 3600) / 10, (report[0] // 3600) / 10
         return None

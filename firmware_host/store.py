@@ -26,7 +26,7 @@ class Store:
         self._saved_s: int | None = None
 
     def poll(self) -> None:
-        """Call it often. It writes at most once in `pause_s`, to spare the flash."""
+        """Save the sets if they have changed, but at most once in `pause_s`, to spare the flash. Call it often."""
         if self._revision != self._corrector.revision:
             now_s = int(time.time())
             if self._saved_s is None or abs(now_s - self._saved_s) >= self._pause_s:

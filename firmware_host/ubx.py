@@ -46,21 +46,22 @@ def _unsigned(data: memoryview, at: int, size: int) -> int:
 
 def _signed(data: memoryview, at: int, size: int) -> int:
     value = _unsigned(data, at, size)
-    return value - (1 << 8 * size) if data[at + size - 1] > 127 else value
+    return value - (1 << (8 * size)) if data[at + size - 1] > 127 else value
 
 
 def _thousandths(data: memoryview, at: int) -> int:
     """A 64-bit float in thousandths; -1 if it is negative, huge or not a number."""
     bits = _unsigned(data, at, 8)
     shift = _UNIT_EXPONENT - (bits >> _FRACTION_BITS)
-    return (bits % _ONE + _ONE) * 1000 >> min(shift, 64) if shift > 20 else -1
+    mantissa = bits % _ONE + _ONE  # with its implicit leading one
+    return (mantissa * 1000) >> min(shift, 64) if shift > 20 else -1
 
 
 def _shortened(data: memoryview, at: int, excess_mm: int) -> bytes:
     """A positive 64-bit float, far larger than `excess_mm`, less that many thousandths."""
     bits = _unsigned(data, at, 8)
     exponent = bits >> _FRACTION_BITS
-    mantissa = bits % _ONE + _ONE - (excess_mm << _UNIT_EXPONENT - exponent) // 1000
+    mantissa = bits % _ONE + _ONE - (excess_mm << (_UNIT_EXPONENT - exponent)) // 1000
     if mantissa < _ONE:
         mantissa, exponent = mantissa << 1, exponent - 1
     elif mantissa >= 2 * _ONE:
@@ -74,6 +75,7 @@ def _satellite(gnss_id: int, number: int) -> str | None:
 
 
 def _blocks(payload: memoryview, count_at: int, first: int, size: int) -> range:
+    """The offset of each repeated block. They start at `first`, and the byte at `count_at` counts them."""
     if len(payload) != first + size * payload[count_at]:
         raise ValueError("the count disagrees with the length")
     return range(first, len(payload), size)
@@ -81,8 +83,13 @@ def _blocks(payload: memoryview, count_at: int, first: int, size: int) -> range:
 
 def _measurements(payload: memoryview) -> list[int]:
     """The offset of each valid pseudorange of a RAWX: those from 2**20 to 2**31 metres, going by the exponent."""
-    blocks = _blocks(payload, 11, 16, 32)
-    return [at for at in blocks if payload[at + 30] & 1 and payload[at + 7] == 0x41 and 0x30 <= payload[at + 6] < 0xE0]
+    return [
+        at
+        for at in _blocks(payload, 11, 16, 32)  # numMeas
+        if payload[at + 30] & 1  # trkStat: prValid
+        and payload[at + 7] == 0x41  # prMes: its sign and the top of its exponent
+        and 0x30 <= payload[at + 6] < 0xE0  # the rest of its exponent, in the high four bits
+    ]
 
 
 class Handler:
@@ -91,7 +98,7 @@ class Handler:
         self._subframes: Subframes | None = None
 
     def take(self, frame: memoryview) -> memoryview:
-        message = frame[2] << 8 | frame[3]
+        message = (frame[2] << 8) | frame[3]  # class and ID
         if len(frame) == 8:  # a poll
             return frame
         if message == _RAWX:
@@ -104,22 +111,22 @@ class Handler:
 
     def _rxm_rawx(self, frame: memoryview, payload: memoryview) -> memoryview:
         epoch, measurements, week = self._epoch, _measurements(payload), _unsigned(payload, 8, 2)
-        if payload[12] & 1:
+        if payload[12] & 1:  # recStat: leapSec is known
             self._clock.leap_s = _signed(payload, 10, 1)
         if not week:  # the receiver has only just started
             epoch.count(NO_TIME)
             return frame
-        self._set_time(week, _thousandths(payload, 0))
-        names = [_satellite(payload[at + 20], payload[at + 21]) or "" for at in measurements]
+        self._set_time(week, _thousandths(payload, 0))  # rcvTow
+        names = [_satellite(payload[at + 20], payload[at + 21]) or "" for at in measurements]  # gnssId, svId
         epoch.locate(lambda: [(names[row], _thousandths(payload, at) / 1000) for row, at in enumerate(measurements)])
         site = self._sky.site or self._sky.station
         if not measurements or not epoch.admits([name for name in names if name], site):
             return frame
         excesses_mm = array("i")  # all worked out before the first is applied, so that a fault changes nothing
         for row, at in enumerate(measurements):
-            satellite = names[row]
-            band = _BANDS[satellite[0]][payload[at + 22] : payload[at + 22] + 1] if satellite else ""
-            ratio = delay_ratio(satellite[0], band, payload[at + 23] - 7) if band.isdigit() else None
+            satellite, signal_id, channel = names[row], payload[at + 22], payload[at + 23] - 7  # sigId, freqId
+            band = _BANDS[satellite[0]][signal_id : signal_id + 1] if satellite else ""
+            ratio = delay_ratio(satellite[0], band, channel) if band.isdigit() else None
             excess_m = epoch.excess_m(satellite, site, ratio)
             excesses_mm.append(_INVALID if excess_m is None else round(excess_m * 1000))
         for row, at in enumerate(measurements):
@@ -137,25 +144,25 @@ class Handler:
         self._epoch.advance()
 
     def _rxm_sfrbx(self, payload: memoryview) -> None:
-        words = unpack_from(f"<{len(_blocks(payload, 4, 8, 4))}I", payload, 8)
-        satellite = _satellite(payload[0], payload[1])
+        words = unpack_from(f"<{len(_blocks(payload, 4, 8, 4))}I", payload, 8)  # numWords of them
+        satellite = _satellite(payload[0], payload[1])  # gnssId, svId
         if self._subframes is None:
             from firmware_host import subframes
 
             self._subframes = subframes.Subframes(self._sky, self._clock)
         if satellite:
-            self._subframes.hear(satellite, payload[2], words)
+            self._subframes.hear(satellite, payload[2], words)  # sigId
 
     def _nav_timegps(self, payload: memoryview) -> None:
-        if payload[11] & 4:
+        if payload[11] & 0b100:  # leapSValid
             self._clock.leap_s = _signed(payload, 10, 1)
-        if payload[11] & 3 == 3:
+        if (payload[11] & 0b11) == 0b11:  # weekValid and towValid
             self._set_time(_unsigned(payload, 8, 2), _unsigned(payload, 0, 4))
 
     def _nav_sol(self, payload: memoryview) -> None:
-        if payload[11] & 12 == 12:
+        if (payload[11] & 0b1100) == 0b1100:  # TOWSET and WKNSET
             self._set_time(_unsigned(payload, 8, 2), _unsigned(payload, 0, 4))
-        if payload[11] & 1 and payload[10]:
+        if payload[11] & 1 and payload[10]:  # GPSfixOK, and a gpsFix other than "no fix"
             self._earth_fixed(payload, 12)
 
     def _nav_posecef(self, payload: memoryview) -> None:
@@ -167,7 +174,7 @@ class Handler:
             self._geodetic(payload, 4)
 
     def _nav_pvt(self, payload: memoryview) -> None:
-        if payload[21] & 1 and payload[20]:
+        if payload[21] & 1 and payload[20]:  # gnssFixOK, and a fixType other than "no fix"
             self._geodetic(payload, 24)
 
     def _earth_fixed(self, payload: memoryview, at: int) -> None:
@@ -179,12 +186,12 @@ class Handler:
         self._sky.hear_fix(Site(lat / 1e7, lon / 1e7, height / 1000))
 
     def _nav_sat(self, payload: memoryview) -> None:
-        for at in _blocks(payload, 5, 8, 12):
+        for at in _blocks(payload, 5, 8, 12):  # numSvs
             gnss_id, number, _, elevation_deg, azimuth_deg = unpack_from("<BBBbh", payload, at)
             self._sky.hear_direction(_satellite(gnss_id, number), azimuth_deg, elevation_deg)
 
     def _nav_svinfo(self, payload: memoryview) -> None:
-        for at in _blocks(payload, 4, 8, 12):
+        for at in _blocks(payload, 4, 8, 12):  # numCh
             legacy, _, elevation_deg, azimuth_deg = unpack_from("<B3sbh", payload, at + 1)
             for first, last, system, number in _LEGACY_NUMBERS:
                 if first <= legacy <= last:
