@@ -21,6 +21,7 @@ def export_sets(sets: Sets, format: str) -> bytes:
     """The content of a file in one of `FORMATS`. `Sets.between` chooses a part of the sets first."""
     if format not in FORMATS:
         raise InputError(f"there is no export format {format!r}; choose from {', '.join(FORMATS)}")
-    if not (sets.gives_delays() and (data := FORMATS[format](sets))):
+    data = FORMATS[format](sets) if sets.gives_delays() else b""
+    if not data:
         raise InputError(f"no set gives delays to export. The sets given: {sets.coverage()}")
     return data

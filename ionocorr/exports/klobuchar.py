@@ -24,11 +24,12 @@ _RAYS = 3_000
 _HALF_PASS_S = 3.5 * 3600
 _TOP_SPREAD = 0.7  # the higher ray lies within this share of the lower one's angle from the zenith
 _LEVEL_WEIGHT = 0.1  # of the error itself, beside its change
-_PLAIN = np.array([0, 0, 0, 0, 44, 0, 0, 0])  # no bulge, and a period of 25 hours
+# Terms are listed as alpha 0 to 3, then beta 0 to 3, in the broadcast's units.
+_PLAIN = np.array([0, 0, 0, 0, 44, 0, 0, 0])  # no daytime amplitude, and a period of 25 hours
 _PULL_TECU = 0.002  # toward those, for each unit: a region is too narrow to tell a cubic's terms apart
 # The model is flat wherever its amplitude or period is at its floor, so one start could stall there.
 _STARTS = [(amplitude, 0, 0, 0, period, 0, 0, 0) for amplitude in (5, 40) for period in (40, 70, 120)]
-_ROUNDING_ORDER = (3, 7, 2, 6, 1, 5, 4, 0)
+_ROUNDING_ORDER = (3, 7, 2, 6, 1, 5, 4, 0)  # the highest powers first, and alpha 0 last
 _MGA_CLASS, _MGA_GPS_ID, _IONO_TYPE = b"\x13", b"\x00", b"\x06"
 
 
@@ -68,7 +69,8 @@ def _passes(sets: Sets) -> tuple[Sightlines, Floats]:
     """Imaginary users' rays all through the sets' span, then for each a higher ray of the same pass; and weights."""
     spans = np.array(delay_spans(sets, DAY_S))
     elapsed_s = np.concatenate([[0], np.cumsum(np.diff(spans))])
-    if (days := elapsed_s[-1] / DAY_S) > 2:
+    days = elapsed_s[-1] / DAY_S
+    if days > 2:
         log.warning("one Klobuchar model is fitted to %.0f days; choose a day with --start and --end", days)
     users = Users.across_all(sets.regions(), _RAYS)
     low, into_s = users.lines, users.lines.gps_seconds * elapsed_s[-1]

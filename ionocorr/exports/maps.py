@@ -40,12 +40,12 @@ def ionex_maps(
     """Vertical TEC and its RMS, which includes what one shell cannot show.
 
     The grid holds every ray above the horizon, also once the maps are turned with the Sun. A last map stands at the
-    sets' end, and empty maps fence off any gap, across which a reader would otherwise interpolate.
+    sets' end, and empty maps bound any gap, across which a reader would otherwise interpolate.
     """
     spans = delay_spans(sets, interval_s)
     users = Users.across_all(sets.regions(), _RAYS)
     shell = _Shell(users, height_km, turn_deg=360 * interval_s / DAY_S)
-    moments: dict[float, tuple[float, float] | None] = {}
+    moments: dict[float, tuple[float, float] | None] = {}  # each map's time, and its span; None for an empty map
     for start_s, end_s in spans:
         first, last = math.floor(start_s / interval_s), math.ceil(end_s / interval_s)
         moments = {(first - 1) * interval_s: None, (last + 1) * interval_s: None, **moments}
@@ -75,8 +75,8 @@ class _Shell:
 
     def __init__(self, users: Users, height_km: float, turn_deg: float) -> None:
         self.lat_deg, self.lon_deg = _axes(users.lines, height_km, turn_deg)
-        self._around = self.lon_deg[-1] - self.lon_deg[0] == 360
-        self._columns = len(self.lon_deg) - self._around
+        self._wraps = self.lon_deg[-1] - self.lon_deg[0] == 360  # the last meridian is then the first again
+        self._columns = len(self.lon_deg) - 1 if self._wraps else len(self.lon_deg)
         points, self._ratio = users.lines.pierce(height_km)
         self._design = self._bilinear(*lat_lon_deg(points))
         self._weights = users.weights * self._design.shape[1]
@@ -119,7 +119,7 @@ class _Shell:
     def _roughness(self, order: int) -> sparse.csr_array:
         """The sum of squared differences between neighbours, which count more where meridians converge."""
         rows, columns = np.eye(len(self.lat_deg)), np.eye(self._columns)
-        eastward = np.diff(np.vstack([columns, columns[: order * self._around]]), order, axis=0)
+        eastward = np.diff(np.vstack([columns, columns[:order]]) if self._wraps else columns, order, axis=0)
         closeness = 1 / np.maximum(np.cos(np.radians(self.lat_deg)), 0.1)
         both = sparse.vstack(
             [sparse.kron(np.diff(rows, order, axis=0), columns), sparse.kron(rows * closeness, eastward)]

@@ -8,7 +8,7 @@ MAX_INTERVALS = 10_000
 
 
 def delay_spans(sets: Sets, interval_s: float) -> list[tuple[float, float]]:
-    """Those of the spline sets; of the Fourier sets only if there is nothing better, as these last for days."""
+    """The time spans of the spline sets. Fourier sets last for days, so theirs count only if there is no spline set."""
     spans = sets.spans(wire.SPLINE) or sets.spans()
     if not sets.regions():
         raise InputError(f"no set gives delays to export; there are {sets.coverage()}")

@@ -47,7 +47,7 @@ class Layer:
         """From the coefficients to slant TEC. The functions are fully normalised, with no Condon-Shortley phase."""
         points, ratio = _on_sphere(lines).pierce(self.height_km)
         n, m, sine = self.terms
-        norm = (-1.0) ** m * np.sqrt((2 - (m == 0)) * (2 * n + 1) * factorial(n - m) / factorial(n + m))
+        norm = (-1.0) ** m * np.sqrt(np.where(m == 0, 1, 2) * (2 * n + 1) * factorial(n - m) / factorial(n + m))
         lon = np.radians(lat_lon_deg(points)[1]) + _turn(lines.gps_seconds - _NOON_S)
         return ratio[:, None] * norm * lpmv(m, n, points[:, 2:]) * np.cos(m * lon[:, None] - sine * np.pi / 2)
 
@@ -102,12 +102,13 @@ class _Fit:
         weights = self._weights * answered / self._weights[answered].sum()
         if (answered != self._answered).any():
             scaled = self._design * self._prior * np.sqrt(weights)[:, None]
-            self._answered, (self._strengths, self._modes) = answered, np.linalg.eigh(scaled.T @ scaled)
+            self._eigenvalues, self._modes = np.linalg.eigh(scaled.T @ scaled)
+            self._answered = answered
         slant_tecu, ratio = np.nan_to_num(slant_tecu), self._design @ self._even
         mean = self._even * (weights @ (slant_tecu / ratio))
         pulls = self._modes.T @ (self._prior * (self._design.T @ (weights * (slant_tecu - self._design @ mean))))
         for ridge in _RIDGES:
-            coefficients = mean + self._prior * (self._modes @ (pulls / (self._strengths + ridge)))
+            coefficients = mean + self._prior * (self._modes @ (pulls / (self._eigenvalues + ridge)))
             if np.abs(coefficients - mean).max() * math.sqrt(2) + mean.max() <= _MOST_STEPS * STEP_TECU:
                 break
         ends = np.cumsum([design.shape[1] for design in self._designs])[:-1]
@@ -123,7 +124,7 @@ def _frame(start_s: int, rms_tecu: float, layers: Sequence[Layer], coefficients:
         (_MESSAGE, 12),
         (_VERSION, 3),
         (_SUBTYPE, 8),
-        (start_s % WEEK_S, 20),
+        (start_s % WEEK_S, 20),  # the epoch time
         (_INTERVAL_CODE, 4),
         (0, 1 + 4 + 16 + 4),  # the last message of its epoch; no issue of data, provider or solution number
         (quality, _QUALITY_BITS),
@@ -131,8 +132,9 @@ def _frame(start_s: int, rms_tecu: float, layers: Sequence[Layer], coefficients:
     ):
         bits.unsigned(value, width)
     for layer, part in zip(layers, coefficients, strict=True):
-        for value, width in ((layer.height_km // 10, 8), (layer.degree - 1, 4), (layer.degree - 1, 4)):
-            bits.unsigned(value, width)
+        bits.unsigned(layer.height_km // 10, 8)
+        bits.unsigned(layer.degree - 1, 4)
+        bits.unsigned(layer.degree - 1, 4)  # the order
         for steps in np.clip(np.rint(layer.turned(part, start_s) / STEP_TECU), -_MOST_STEPS, _MOST_STEPS).tolist():
             bits.signed(int(steps), 16)
     return transport.frame(bits.to_bytes())
@@ -143,7 +145,7 @@ def _turn(seconds: Floats | float) -> Floats | float:
 
 
 def _on_sphere(lines: Sightlines) -> Sightlines:
-    """The format counts latitude from the Earth's centre, and directions from the plane square to that line."""
+    """The lines as the format has them: with geocentric latitude, and directions from the geocentric horizon."""
     lat, azimuth, elevation = np.radians([lines.lat_deg, lines.azimuth_deg, lines.elevation_deg])
     tilt = lat - np.arctan2((1 - FLATTENING) ** 2 * np.sin(lat), np.cos(lat))
     east, north, up = np.cos(elevation) * np.sin(azimuth), np.cos(elevation) * np.cos(azimuth), np.sin(elevation)

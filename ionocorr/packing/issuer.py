@@ -1,4 +1,4 @@
-"""An estimate into each window's frames, with a region and flags that tell only of data that the window may use."""
+"""Each window's frames from an estimate. A set's region, age and forecast flag depend only on data that it may use."""
 
 import math
 from bisect import bisect_right
@@ -38,11 +38,14 @@ class Issuer:
         self._busy = sorted({*self._busy, *windows})
 
     def note_only(self, stations: Iterable[Station], end_s: float) -> None:
-        """Forget all else: these stations have given data, and the last epoch is at `end_s`."""
+        """Replace all that has been noted: these stations have given data, and the last epoch is at `end_s`."""
         self._since, self._busy, self._end_s = dict.fromkeys(stations, -math.inf), [int(end_s // WINDOW_S)], end_s
 
     def note(self, rays: Rays) -> None:
-        """Stations that are there from the very first epoch are known before any data: they give the first region."""
+        """Record each station's first window, and which windows have data.
+
+        Stations that are there from the very first epoch count as known before any data: they give the first region.
+        """
         firsts_s = np.full(len(rays.stations), np.inf)
         np.minimum.at(firsts_s, rays.station, rays.gps_seconds)
         outset_s = math.nan if self._since else firsts_s.min()
@@ -68,7 +71,9 @@ class Issuer:
         if count:
             latest = self._busy[count - 1]
             age_s = max(start_s - min((latest + 1) * WINDOW_S, self._end_s), 0)
-            forecast = latest < window - self._lag and (self._lag > 0 or count == len(self._busy))
+            is_stale = latest < window - self._lag
+            uses_later_data = self._lag <= 0 and count < len(self._busy)  # the window lies in a gap between data
+            forecast = is_stale and not uses_later_data
         else:
             age_s, forecast = _NO_DATA_AGE_S, True
         extra = self._klobuchar(start_s, navigation)
@@ -76,7 +81,10 @@ class Issuer:
 
     def _klobuchar(self, start_s: float, navigation: Navigation | None) -> bytes:
         """Left out where the budget cannot hold both sets."""
-        if start_s < self._klobuchar_until_s or not (terms := navigation and navigation.klobuchar_at(start_s)):
+        if start_s < self._klobuchar_until_s or not navigation:
+            return b""
+        terms = navigation.klobuchar_at(start_s)
+        if not terms:
             return b""
         self._klobuchar_until_s = (start_s // DAY_S + 1) * DAY_S
         frames = klobuchar_frames(terms, start_s, self._klobuchar_until_s - start_s)

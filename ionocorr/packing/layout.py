@@ -1,4 +1,4 @@
-"""What packing needs to know of a region before it sees any ionosphere: grids to suit its users' rays."""
+"""Shell grids and their cosine bases. They depend on the users' rays in a region, and not on the ionosphere."""
 
 import math
 
@@ -24,9 +24,10 @@ def grid_for(lines: Sightlines, box: tuple[int, int, int, int], height_km: int, 
     wanted = shape * math.sqrt(_COEFFICIENTS_PER_TERM * terms / shape.prod()) + 1
     sides = np.abs(np.subtract.outer(wanted, spline.SIDES)).argmin(axis=1)
     cells = extent / (np.array(spline.SIDES)[sides] - 2)
-    sizes = [spline.cell_size(code) for code in range(1 << spline.SHELL_BITS[3])]
+    height_bits, _, _, cell_bits, _ = spline.SHELL_BITS
+    sizes = [spline.cell_size(code) for code in range(1 << cell_bits)]
     cell_codes = np.minimum(np.searchsorted(sizes, cells / _HALF_A_CELL_CODE), len(sizes) - 1)
-    height_code = [spline.height_km(code) for code in range(1 << spline.SHELL_BITS[0])].index(height_km)
+    height_code = [spline.height_km(code) for code in range(1 << height_bits)].index(height_km)
     return Grid(height_code, *sides.tolist(), *cell_codes.tolist())
 
 

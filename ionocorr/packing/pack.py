@@ -20,9 +20,10 @@ from ionocorr.sets.spline_set import Shell, SplineSet, Terms, region_of, whole_d
 MIN_BUDGET_BYTES = 40
 
 # Each shell's height in km, and its share of the terms. Every window takes the layout that suits it best.
-_ONE_SHELL = ((450, 1.0),)
-_TWO_SHELLS = ((350, 0.7), (1500, 0.3))
-_THREE_SHELLS = ((300, 0.48), (750, 0.32), (3000, 0.2))
+_Shells = tuple[tuple[int, float], ...]
+_ONE_SHELL: _Shells = ((450, 1.0),)
+_TWO_SHELLS: _Shells = ((350, 0.7), (1500, 0.3))
+_THREE_SHELLS: _Shells = ((300, 0.48), (750, 0.32), (3000, 0.2))
 _TWO_SHELLS_UNDER_BYTES = 96  # from here on a third shell is always worth its header
 _RATE_SHARE = 0.14  # of each shell's terms
 _UNKNOWNS_PER_BIT = 0.45
@@ -42,9 +43,7 @@ _LEAST_SIGMA_M = 0.005
 class _Layout:
     """One choice of shells, with all that can be worked out for it before the ionosphere is known."""
 
-    def __init__(
-        self, shells: tuple[tuple[int, float], ...], users: Users, box: tuple[int, int, int, int], unknowns: int
-    ) -> None:
+    def __init__(self, shells: _Shells, users: Users, box: tuple[int, int, int, int], unknowns: int) -> None:
         self._weights, self._phase = users.weights, 2 * users.lines.gps_seconds - 1
         self.overhead_bits = sum(spline.REGION_BITS) + spline.SHELL_COUNT_BITS + len(shells) * sum(spline.SHELL_BITS)
         self.bases, self._sizes, shares, columns = [], [], [], []
@@ -58,9 +57,8 @@ class _Layout:
             columns += [basis.matrix(sizes[0]), basis.matrix(sizes[1]) * self._phase[:, None]]
         design = np.hstack(columns)
         design *= np.sqrt(users.weights)[:, None]
-        self.quantiser = Quantiser(
-            design.T @ design, np.ravel(self._sizes).tolist(), shares, [True, False] * len(shells)
-        )
+        required = [True, False] * len(shells)  # each shell must have values, and may have no rates
+        self.quantiser = Quantiser(design.T @ design, np.ravel(self._sizes).tolist(), shares, required)
 
     def forecast(self, delay_m: Floats, bits: int) -> Forecast:
         weighted = self._weights * delay_m
@@ -96,7 +94,9 @@ class Packer:
         self._box, self._budget_bytes, self._key = whole_degrees(region), budget_bytes, key
         unknowns = min(round(_UNKNOWNS_PER_BIT * 8 * (budget_bytes - _FIXED_BYTES)), _MAX_UNKNOWNS)
         self._users = Users.across(region_of(*self._box), max(_LEAST_RAYS, _RAYS_PER_UNKNOWN * unknowns))
-        choices = [_ONE_SHELL, _THREE_SHELLS] + [_TWO_SHELLS] * (budget_bytes < _TWO_SHELLS_UNDER_BYTES)
+        choices = [_ONE_SHELL, _THREE_SHELLS]
+        if budget_bytes < _TWO_SHELLS_UNDER_BYTES:
+            choices.append(_TWO_SHELLS)
         self._layouts = [_Layout(shells, self._users, self._box, unknowns) for shells in choices]
 
     def pack(

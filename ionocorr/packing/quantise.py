@@ -72,9 +72,18 @@ class Quantiser:
             fits = spent <= bits
             trial = int(np.where(fits, errors, np.inf).argmin())
             if fits[trial] and (best is None or errors[trial] < best[0]):
-                best = errors[trial], [Terms(int(c[trial]), g, s[: n[trial], trial]) for c, g, s, n in lists]
-            move = 1 if not fits.any() else -1 if spent.max() < 0.98 * bits else 0
-            if move in (0, -direction):
+                terms = [
+                    Terms(int(step_codes[trial]), growth_code, steps[: counts[trial], trial])
+                    for step_codes, growth_code, steps, counts in lists
+                ]
+                best = errors[trial], terms
+            if not fits.any():
+                move = 1  # to coarser steps
+            elif spent.max() < 0.98 * bits:
+                move = -1  # to finer steps, since every trial has bits to spare
+            else:
+                break
+            if move == -direction:  # those steps have been tried
                 break
             centre, direction = centre + move * _LOG_STEP_SPAN, move
         return best[1] if best else None
@@ -131,7 +140,7 @@ class Quantiser:
 
 
 def _step_profile(diagonal: Floats) -> tuple[float, int]:
-    """The step code for a unit of error, and the growth code, that make each term's step about equally harmful."""
+    """The step code for a unit of error, and the growth code, with which each term adds about the same error."""
     log_index, log_step = np.log2(np.arange(1, len(diagonal) + 1)), -np.log2(diagonal)
     weights = 1 / np.sqrt(np.arange(1, len(diagonal) + 1))
     excess = log_step - np.arange(1 << spline.GROWTH_BITS)[:, None] / 4 * log_index
