@@ -1,5 +1,7 @@
 """A made-up GPS and Galileo constellation: its true orbits and clocks, and what it broadcasts of them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ionocorr.geodesy.ephemerides import RECORD, Records
@@ -8,8 +10,19 @@ from ionocorr.geodesy.klobuchar import Klobuchar
 from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S
 from ionocorr.geodesy.timescales import WEEK_S, gps_seconds
 
-# Planes, satellites in each, the root of the semi-major axis in metres, inclination in degrees, greatest eccentricity.
-_WALKER = {"G": (6, 5, 5153.65, 55.0, 0.015), "E": (3, 8, 5440.6, 56.0, 0.0005)}
+
+class _Walker(NamedTuple):
+    planes: int
+    satellites_per_plane: int
+    sqrt_a: float  # the root of the semi-major axis in metres
+    inclination_deg: float
+    most_eccentricity: float
+
+
+_WALKER = {
+    "G": _Walker(planes=6, satellites_per_plane=5, sqrt_a=5153.65, inclination_deg=55.0, most_eccentricity=0.015),
+    "E": _Walker(planes=3, satellites_per_plane=8, sqrt_a=5440.6, inclination_deg=56.0, most_eccentricity=0.0005),
+}
 # Seconds between ephemerides, and from an ephemeris's reference time to its first transmission.
 _ISSUES = {"G": (7200, -7182), "E": (1800, 660)}
 _REFERENCE_S = gps_seconds(2021, 1, 3)  # the start of a week; one orbit serves every span, so that spans join up
@@ -72,7 +85,7 @@ def _issues(satellites: Records, every_s: int, sent_after_s: int, start_s: float
     records["transmitted_s"] = records["toe_s"] + sent_after_s
     records["iode"] = (records["iode"] + number) % 256
     elapsed_s = records["toe_s"] - _REFERENCE_S
-    gravity_m3_s2 = np.where(records["satellite"] >= "G", 3.986005e14, 3.986004418e14)  # GPS's, or Galileo's
+    gravity_m3_s2 = np.where(records["satellite"].astype("U1") == "G", 3.986005e14, 3.986004418e14)  # GPS, Galileo
     records["m0"] += (np.sqrt(gravity_m3_s2) / records["sqrt_a"] ** 3 + records["delta_n"]) * elapsed_s
     records["omega0"] += records["omega_dot"] * elapsed_s - EARTH_ROTATION_RAD_S * (elapsed_s // WEEK_S * WEEK_S)
     for angle in ("m0", "omega0"):

@@ -62,7 +62,8 @@ def run_demo(scenario: Scenario, folder: Path) -> Outcome:
     }
     errors_m = {name: np.linalg.norm(f.position_m - scenario.position_m(USER), axis=1) for name, f in fixes.items()}
     log.info("5/5 ionocorr field: the sets and a u-blox stream, through a serial port to the device's code")
-    (stream := folder / "serial.bin").write_bytes(sets_path.read_bytes() + ubx_stream(scenario, USER))
+    stream = folder / "serial.bin"
+    stream.write_bytes(sets_path.read_bytes() + ubx_stream(scenario, USER))
     truth = USER.lat_deg, USER.lon_deg, USER.height_m
     summary = field_test_over_serial(stream, FieldOptions(truth=truth, nav=[files.navigation]))
     return Outcome(

@@ -129,7 +129,8 @@ class Receiver:
 
     def _disturbance_m(self, lines: Sightlines, satellite: Ints, size_m: float, random: np.random.Generator) -> Floats:
         """White noise, and multipath that swings over minutes. Both grow toward the horizon."""
-        period_s, phase = random.uniform([[[300]], [[0]]], [[[1500]], [[1]]], (2, 2, satellite.max(initial=0) + 1))
+        shape = 2, satellite.max(initial=0) + 1  # signals, satellites
+        period_s, phase = random.uniform(300, 1500, shape), random.uniform(0, 1, shape)
         multipath = 1.4 * np.sin(2 * np.pi * ((lines.gps_seconds / period_s[:, satellite] + phase[:, satellite]) % 1))
         growth = 1 + 3 * np.exp(-lines.elevation_deg / 18)
         return self.noise * size_m * growth * (multipath + random.normal(size=multipath.shape))
@@ -140,6 +141,6 @@ def _ambiguities(risen: Bools, slipped: Bools, random: np.random.Generator) -> I
     steps = np.zeros((2, len(risen)), int)
     steps[:, risen] = random.integers(-5000, 5000, (2, risen.sum()))
     count = slipped.sum()
-    moved = np.array([[1, 0, 1], [0, 1, 1]])[:, random.integers(0, 3, count)]
+    moved = np.array([[1, 0, 1], [0, 1, 1]])[:, random.integers(0, 3, count)]  # the first, the second or both
     steps[:, slipped] = moved * random.integers(1, 21, (2, count)) * random.choice([-1, 1], (2, count))
     return np.cumsum(steps, axis=1)

@@ -43,7 +43,8 @@ def field_test_over_serial(stream: Path, options: FieldOptions) -> FieldSummary:
         for end in (near, far):
             stack.callback(os.close, end)
         os.set_blocking(near, False)
-        (sender := threading.Thread(target=send, daemon=True)).start()
+        sender = threading.Thread(target=send, daemon=True)
+        sender.start()
         for step in (sender.join, is_open.set, done.set):  # they run in reverse
             stack.callback(step)
         patient = replace(options, duration_s=_LONGEST_S, silence_s=_LONGEST_S)
