@@ -46,7 +46,7 @@ def _integrate(records: NDArray[np.void], reach: int) -> Floats:
 
 
 def _rates(state: Floats, pull_m_s2: Floats) -> Floats:
-    """The state's derivative in the turning frame; `pull_m_s2` is the Sun's and Moon's."""
+    """The state's derivative in the Earth-fixed frame; `pull_m_s2` is the lunisolar acceleration."""
     x, y, z, vx, vy, vz = state
     radius2 = x * x + y * y + z * z
     central = _GRAVITY_M3_S2 / (radius2 * np.sqrt(radius2))

@@ -30,8 +30,8 @@ def kepler_states(records: NDArray[np.void], rows: Ints, gps_seconds: Floats) ->
     gravity = np.where(beidou | (system == "E"), _OTHER_GRAVITY_M3_S2, _GPS_GRAVITY_M3_S2)
     rotation = np.where(beidou, _BEIDOU_ROTATION_RAD_S, EARTH_ROTATION_RAD_S)
     geostationary = beidou & ((names <= "C05") | (names >= "C59"))
-    node = records["omega0"] - rotation * ((records["toe_s"] - beidou * BEIDOU_BEHIND_GPS_S) % WEEK_S)
-    node_rate = records["omega_dot"] - rotation * ~geostationary
+    node = records["omega0"] - rotation * ((records["toe_s"] - np.where(beidou, BEIDOU_BEHIND_GPS_S, 0)) % WEEK_S)
+    node_rate = records["omega_dot"] - np.where(geostationary, 0.0, rotation)  # `_untilt` turns those with the Earth
     motion = np.sqrt(gravity) / records["sqrt_a"] ** 3 + records["delta_n"]
     relativity = -2 * np.sqrt(gravity) * records["eccentricity"] * records["sqrt_a"] / SPEED_OF_LIGHT_M_S**2
 

@@ -13,7 +13,7 @@ from ionocorr.geodesy.timescales import DAY_S
 
 @dataclass(frozen=True)
 class Klobuchar:
-    """Four terms each for the daytime bulge's height and period, in seconds and semicircles as in RINEX."""
+    """Four terms each for the daytime cosine's amplitude and period, in seconds and semicircles as in RINEX."""
 
     alpha: tuple[float, ...]
     beta: tuple[float, ...]

@@ -17,9 +17,10 @@ def satellite_times(satellites: ArrayLike, gps_seconds: ArrayLike) -> tuple[Stri
 def _keys(satellites: Strings, gps_seconds: Floats) -> Ints:
     """Integers that sort by satellite and then time."""
     characters = np.ascontiguousarray(satellites, dtype="U3").view(np.uint32).reshape(-1, 3).astype(np.int64)
-    number = (characters[:, 0] & 127) << 12 | (characters[:, 1] & 63) << 6 | characters[:, 2] & 63
+    letter, tens, units = characters.T
+    number = ((letter & 127) << 12) | ((tens & 63) << 6) | (units & 63)
     milliseconds = np.clip(np.nan_to_num(gps_seconds * 1000), 0, 2**_TIME_BITS - 1).astype(np.int64)
-    return number << _TIME_BITS | milliseconds
+    return (number << _TIME_BITS) | milliseconds
 
 
 class TimeIndex:
@@ -37,6 +38,7 @@ class TimeIndex:
         after = np.searchsorted(self._keys, keys, side="right")
 
         def rows(places: Ints) -> Ints:
-            return np.where(self._keys[places] >> _TIME_BITS == keys >> _TIME_BITS, self._rows[places], -1)
+            same_satellite = (self._keys[places] >> _TIME_BITS) == (keys >> _TIME_BITS)
+            return np.where(same_satellite, self._rows[places], -1)
 
         return rows(after - 1), rows(after)

@@ -1,4 +1,4 @@
-"""Latitude as the ionosphere feels it, from the Earth's magnetic field."""
+"""Magnetic coordinates: dip latitude, and the solar-geomagnetic frame."""
 
 import numpy as np
 
@@ -35,7 +35,8 @@ def _potential(places: Floats) -> Floats:
     total = np.zeros_like(lat)
     for n, m, g, h in _GAUSS:
         if m == n:
-            legendre[n, m] = np.sqrt(1 - (n > 1) / (2 * n)) * cosine * legendre[n - 1, m - 1]
+            norm_squared = 1 - 1 / (2 * n) if n > 1 else 1.0
+            legendre[n, m] = np.sqrt(norm_squared) * cosine * legendre[n - 1, m - 1]
         else:
             older = np.sqrt((n - 1) ** 2 - m**2) * legendre.get((n - 2, m), 0.0)
             legendre[n, m] = ((2 * n - 1) * sine * legendre[n - 1, m] - older) / np.sqrt(n**2 - m**2)

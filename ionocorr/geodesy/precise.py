@@ -58,7 +58,7 @@ class PreciseOrbits:
         return _Runs(self.samples[np.isfinite(self.samples["clock_s"])], 2)
 
     def _positions_m(self, rows: Ints, times: Floats) -> Floats:
-        """Newton's polynomial through the nearest epochs, in axes that do not turn, where orbits are smoothest."""
+        """Newton's polynomial through the nearest epochs, in inertial axes, where orbits are smoothest."""
         position_m, known = np.full((len(rows), 3), np.nan), np.flatnonzero(rows >= 0)
         firsts, which = np.unique(rows[known], return_inverse=True)
         window = self._orbits.samples[firsts + np.arange(_ORBIT_NODES)[:, None]]
@@ -100,7 +100,7 @@ class _Runs:
         first, end, place = bounds[run], bounds[run + 1], np.arange(len(samples))
         self._window = np.where(end - first >= nodes, np.clip(place + 1 - nodes // 2, first, end - nodes), -1)
         self._until_s = np.where(place == end - 1, samples["gps_seconds"] + samples["interval_s"], np.inf)
-        self._index = TimeIndex(samples["satellite"], samples["gps_seconds"] - starts * _LEAD_S)
+        self._index = TimeIndex(samples["satellite"], samples["gps_seconds"] - np.where(starts, _LEAD_S, 0.0))
 
     def rows(self, names: NDArray[np.str_], times: Floats) -> Ints:
         """The first of the samples to interpolate between; -1 where no run serves."""

@@ -82,7 +82,7 @@ def dual_frequency(observations: Observations, channels: dict[str, int]) -> Dual
     order = order[~repeated]
     found = []
     for system in sorted(_SIGNALS):
-        rows = order[keys[order] // 100 == ord(system) - ord("A")]
+        rows = order[keys[order] // 100 == ord(system) - ord("A")]  # a key's hundreds are its system's letter
         first, second = (_choose(observations, rows, keys[rows], side.split()) for side in _SIGNALS[system])
         if first and second:
             found.append(_of_system(observations, rows, first, second, channels))
@@ -124,7 +124,7 @@ def _choose(observations: Observations, rows: Ints, keys: Ints, signals: list[st
 
 
 def _standing_s(present: Bools, keys: Ints, times_s: Floats) -> Floats:
-    """How long a signal has been tracked, up to `_SETTLED_S`, as of each row; -1 where it has gone."""
+    """How long a signal has been tracked as of each row, up to `_SETTLED_S`; -1 once absent for over `_PATIENCE_S`."""
     row = np.arange(len(present))
     last = np.maximum.accumulate(np.where(present, row, 0))
     alive = present[last] & (keys[last] == keys) & (times_s - times_s[last] <= _PATIENCE_S)

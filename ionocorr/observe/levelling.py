@@ -1,4 +1,4 @@
-"""Levelling: the smooth phase, shifted onto the noisy code so that it loses its unknown constant."""
+"""Carrier-to-code levelling: each arc's phase is shifted onto its code, which removes the phase ambiguity."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""What is left of surveyed stations' L1 code after distance, broadcast clock, group delay and both atmospheres."""
+"""Surveyed stations' L1 code residuals, after range, broadcast clock, group delay, ionosphere and troposphere."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -23,7 +23,7 @@ _SLOTS = int(WINDOW_S // STEP_S)
 
 @dataclass(frozen=True)
 class Residuals:
-    """One station's, in order of time. The receiver's clock is still in them. Single precision saves memory."""
+    """One station's residuals, in order of time, with the receiver's clock left in. Single precision saves memory."""
 
     station: str
     antenna_m: Floats
@@ -80,7 +80,8 @@ class Window:
     @classmethod
     def of(cls, network: Sequence[Residuals], navigation: Navigation, start_s: float) -> "Window | None":
         """None if no station has data in the window."""
-        parts = [part for residuals in network if len(part := residuals.during(start_s, start_s + WINDOW_S))]
+        in_window = (residuals.during(start_s, start_s + WINDOW_S) for residuals in network)
+        parts = [part for part in in_window if len(part)]
         if not parts:
             return None
         times, names, rows, residual_m, sigma_m, sine, away = (
@@ -99,7 +100,8 @@ class Window:
         )
         shape = len(parts), len(held)
         table_m = np.full((*shape, _SLOTS), np.nan)
-        table_m[station, satellite, np.minimum((times - start_s + 0.05) // STEP_S, _SLOTS - 1).astype(int)] = residual_m
+        slot = np.minimum((times - start_s + 0.05) // STEP_S, _SLOTS - 1).astype(int)
+        table_m[station, satellite, slot] = residual_m
         cell = np.ravel_multi_index((station, satellite), shape)
         counts = np.bincount(cell, minlength=np.prod(shape))
 
@@ -111,10 +113,14 @@ class Window:
 
 
 def _interpolated(delays: Delays, lines: Sightlines, satellite: Strings) -> tuple[Floats, Floats]:
-    """A model is costly and smooth, so it is asked every few minutes and at both ends of each pass in a window."""
+    """The slant delay and its sigma along each line, interpolated in time.
+
+    A model is costly and smooth, so it is evaluated only every few minutes and at both ends of each pass in a window.
+    """
     delay_m, sigma_m = np.empty((2, len(lines)))
     if len(lines):
         seconds = lines.gps_seconds - lines.gps_seconds[0] // WINDOW_S * WINDOW_S
+        # One axis holds every satellite's times end to end, so that one interpolation serves them all.
         along_s = satellite_keys(satellite) * (seconds[-1] // WINDOW_S + 1) * WINDOW_S + seconds
         order = np.argsort(along_s)
         along_s = along_s[order]

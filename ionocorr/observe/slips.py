@@ -5,7 +5,10 @@ ionosphere-free phase, less the range and the receiver's clock, tells a slip fro
 needs no orbit and sees faults of the code. A threshold follows the scatter of the last ten minutes.
 
 A row that jumps is withheld. The next row shows whether it was an outlier, after which the arc goes on, or a slip.
-So is the first row after a gap or a loss of lock: the phase is at its worst there, and the next step has no check.
+The first row after a gap or a loss of lock is withheld too: the phase is at its worst there, and the next step has no
+check.
+
+A "surprise" is a prediction residual: a combination's step from the row before, less what its recent steps predict.
 """
 
 from dataclasses import dataclass
@@ -20,7 +23,7 @@ _GAP_S = 125.0  # a longer silence ends an arc, unless the receiver always sampl
 _MEMORY_S, _MEMORY_ROWS = 600.5, 20
 _SIGMAS = 5.0
 _LEAST_TECU = 0.25  # at 30 s; one cycle on both carriers is 0.5
-_UNCHECKED_TECU = 1.3  # the most that passes with no second opinion; one cycle on one carrier is 1.5 or more
+_UNCHECKED_TECU = 1.3  # the most that passes with no ionosphere-free check; one cycle on one carrier is 1.5 or more
 _EQUAL_SLIP_M_PER_TECU = 0.21  # what a slip of as many cycles on each carrier does to the ionosphere-free phase
 _LEAST_FREE_M, _MOST_FREE_M = 0.08, 0.25  # one cycle on both carriers is 0.11 m, on one of them 0.32 m or more
 _LEAST_WIDE_CYCLES, _FIRST_WIDE_CYCLES = 1.5, 4.0
@@ -37,7 +40,7 @@ class _Steps:
     depth: Ints  # how many earlier rows the satellite has
 
     def earlier(self, values: Floats, rows: int) -> Floats:
-        """The values of that many rows before; NaN where there are none, or, beyond one row, none of late."""
+        """The values of that many rows before; NaN if there is none, or if `rows` > 1 and it is over 10 minutes old."""
         recent = (self.gps_seconds - _shifted(self.gps_seconds, rows, np.nan) <= _MEMORY_S) | (rows == 1)
         return np.where((self.depth >= rows) & recent, _shifted(values, rows, np.nan), np.nan)
 
@@ -54,7 +57,7 @@ class _Steps:
         sizes = np.sort(np.where(recent, np.abs(values[window]), np.nan), axis=1)
         count = np.isfinite(sizes).sum(axis=1)
         upper_quartile = sizes[np.arange(len(rows)), (count - 1) * 3 // 4]
-        return np.where(count >= 3, upper_quartile / 1.15, np.nan)
+        return np.where(count >= 3, upper_quartile / 1.15, np.nan)  # 75% of a normal variable lies within 1.15 sigma
 
 
 def find_arcs(measured: DualFrequency, epochs_s: Floats, range_m: Floats) -> tuple[Bools, Bools]:
@@ -144,13 +147,13 @@ def _ionosphere_free_surprise_m(measured: DualFrequency, steps: _Steps, range_m:
 
 
 def _against_last_three(steps: _Steps, step: Floats) -> Floats:
-    """A series less the median of its three values before, from its steps, so that no break is reached across."""
+    """A series less the median of its three values before. It is built from the steps, so that it spans no break."""
     over_two = step + steps.earlier(step, 1)
     return _median_of_three(step, over_two, over_two + steps.earlier(step, 2))
 
 
 def _median_of_three(nearest: Floats, second: Floats, third: Floats) -> Floats:
-    """Where one is missing, the nearest that is not."""
+    """The median of three series; where any of them is NaN, the first that is not."""
     median = np.maximum(np.minimum(nearest, second), np.minimum(np.maximum(nearest, second), third))
     for fallback in (nearest, second, third):
         median = np.where(np.isnan(median), fallback, median)

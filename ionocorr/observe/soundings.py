@@ -42,12 +42,12 @@ class Soundings:
         return replace(self, **{name: getattr(self, name)[rows] for name in columns})
 
     def share(self, height_km: float) -> float:
-        """How much the sensor sees of the thick layer for which a shell at this height stands."""
+        """The fraction of a shell's TEC between the sensor's two heights. A shell stands for a log-normal profile."""
         with np.errstate(divide="ignore"):
             bottom, top = np.log(np.array([self.bottom_km, self.top_km]) / height_km) / (_SPREAD * math.sqrt(2))
         return (math.erf(top) - math.erf(bottom)) / 2
 
     @property
     def whole_share(self) -> float:
-        """How much it sees of a typical ionosphere from the ground to the satellites."""
+        """The fraction of a typical ionosphere's whole vertical TEC that the sensor measures."""
         return sum(part * self.share(height_km) for height_km, part in _TYPICAL_PROFILE)

@@ -25,7 +25,10 @@ class Surveyed:
 
 
 def surveyed_days(inputs: Inputs, station: str, wanted: Wanted, day_s: float | None = None) -> Iterator[Surveyed]:
-    """The files of each day on which some start, or of `day_s` alone. Nothing for a station with no coordinates."""
+    """A station's thinned observations, one item for each day on which a file starts, or for `day_s` alone.
+
+    It stops at the first day for which the station has no coordinates.
+    """
     files = [file for file in inputs.observation_files if file.station == station and not file.corrected]
     for start_s in sorted({file.day_s for file in files if day_s in (None, file.day_s)}):
         if inputs.coordinates.marker_m(station, start_s) is None:
