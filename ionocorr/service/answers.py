@@ -33,7 +33,8 @@ class Request:
     @classmethod
     def of(cls, head: bytes) -> "Request | None":
         first, *lines = head.decode("latin-1").strip().split("\n")
-        if not (match := _REQUEST_LINE.fullmatch(first.strip())):
+        match = _REQUEST_LINE.fullmatch(first.strip())
+        if not match:
             return None
         path = re.sub(r"^\w+://[^/]*", "", match[2]).partition("?")[0].strip("/")  # a proxy sends the whole URL
         pairs = (line.partition(":") for line in lines)
@@ -53,17 +54,19 @@ def status_answer(request: Request, status: dict[str, Any]) -> Answer:
 
 def ntrip_answer(request: Request, port: Port, region: Region | None) -> Answer:
     """A client of version 1 gets the source table for a mountpoint that does not exist; one of version 2 gets 404."""
-    second = request.headers.get("ntrip-version", "").lower() == "ntrip/2.0"
-    version = ("Ntrip-Version: Ntrip/2.0",) if second else ()
+    is_version_2 = request.headers.get("ntrip-version", "").lower() == "ntrip/2.0"
+    version = ("Ntrip-Version: Ntrip/2.0",) if is_version_2 else ()
     if request.path != port.mountpoint:
-        if second and request.path:
+        if is_version_2 and request.path:
             return refusal("404 Not Found", *version)
-        old = not second and "ntrip" in request.headers.get("user-agent", "ntrip").lower()
-        first, kind = "SOURCETABLE 200 OK" if old else "HTTP/1.1 200 OK", "gnss/sourcetable" if second else "text/plain"
-        return _whole(first, kind, _source_table(port, region), *version)
+        # Any other client, such as a browser, needs a status line that is valid HTTP.
+        is_version_1 = not is_version_2 and "ntrip" in request.headers.get("user-agent", "ntrip").lower()
+        status_line = "SOURCETABLE 200 OK" if is_version_1 else "HTTP/1.1 200 OK"
+        content_type = "gnss/sourcetable" if is_version_2 else "text/plain"
+        return _whole(status_line, content_type, _source_table(port, region), *version)
     if port.login and not _logs_in(request, port.login):
         return refusal("401 Unauthorized", *version, f'WWW-Authenticate: Basic realm="/{port.mountpoint}"')
-    if not second:
+    if not is_version_2:
         return Answer(b"ICY 200 OK\r\n\r\n", streams=True)
     headers = "Content-Type: gnss/data", "Cache-Control: no-store", "Transfer-Encoding: chunked"
     return Answer(_head("HTTP/1.1 200 OK", *version, *headers), streams=True, chunked=True)
@@ -81,9 +84,28 @@ def _source_table(port: Port, region: Region | None) -> bytes:
     """One STR record, of 19 fields."""
     lat_deg = (region.south_deg + region.north_deg) / 2 if region else 0
     lon_deg = (region.west_deg + region.width_deg / 2 + 180) % 360 - 180 if region else 0
-    what = f"STR;{port.mountpoint};Ionosphere corrections;RTCM 3;73;0;GPS+GLO+GAL+BDS;;"
-    how = f"0;1;ionocorr;none;{'B' if port.login else 'N'};N;{port.bit_rate:.0f};"
-    return f"{what};{lat_deg:.2f};{lon_deg:.2f};{how}\r\nENDSOURCETABLE\r\n".encode()
+    record = {
+        "type": "STR",
+        "mountpoint": port.mountpoint,
+        "identifier": "Ionosphere corrections",
+        "format": "RTCM 3",
+        "format details": "73",  # the message number
+        "carrier": "0",  # no carrier phase
+        "navigation system": "GPS+GLO+GAL+BDS",
+        "network": "",
+        "country": "",
+        "latitude": f"{lat_deg:.2f}",
+        "longitude": f"{lon_deg:.2f}",
+        "nmea": "0",  # the client need not send its position
+        "solution": "1",  # from a network
+        "generator": "ionocorr",
+        "compression": "none",
+        "authentication": "B" if port.login else "N",  # basic, or none
+        "fee": "N",
+        "bit rate": f"{port.bit_rate:.0f}",
+        "miscellaneous": "",
+    }
+    return (";".join(record.values()) + "\r\nENDSOURCETABLE\r\n").encode()
 
 
 def _whole(first: str, content_type: str, body: bytes, *headers: str) -> Answer:

@@ -21,7 +21,9 @@ class Archive:
         for framed in read_frames(frames)[0]:
             header = Header.of(framed)
             day_s = day_start(header.start_s)
-            if self._day(day_s).setdefault(header, framed) is framed:
+            held = self._day(day_s)
+            if header not in held:
+                held[header] = framed
                 self._unsaved.add(day_s)
 
     def save(self) -> None:

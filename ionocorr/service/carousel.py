@@ -34,7 +34,8 @@ class Carousel:
         while self._free_s <= now_s:
             if not self._pieces:
                 self._begun = b""
-                if not (chosen := self._choose(sets)):
+                chosen = self._choose(sets)
+                if not chosen:
                     self._free_s = -math.inf
                     break
                 self._pieces.extend(self._cut(chosen.frames))
@@ -45,23 +46,24 @@ class Carousel:
         return bytes(due)
 
     def shift(self, seconds: float) -> None:
-        """The clock has jumped by this much, and the link has had no time to use."""
+        """Move the schedule by a jump of the clock, so that the link neither sends a burst nor stalls."""
         self._free_s += seconds
         self._sent_s = {}
 
     def greeting(self, sets: Sequence[FramedSet], now_s: float) -> bytes:
-        """For one who joins now: the set that applies, then the part of the set being sent that it has missed."""
+        """For a client that connects now: the set that applies, then what it has missed of the set being sent."""
         present = next((one for one in _best(sets) if _start_s(one) <= now_s < _end_s(one)), None)
         return (present.frames if present else b"") + (self._begun if self._pieces else b"")
 
     def longest_wait_s(self, sets: Sequence[FramedSet]) -> float | None:
-        """For a correction, from the moment that a receiver starts."""
-        if not (splines := [self._air_s(one.frames) for one in _best(sets)]):
+        """The longest that a receiver may wait for its first correction; None if there is no spline set."""
+        splines_s = [self._air_s(one.frames) for one in _best(sets)]
+        if not splines_s:
             return None
-        return 2 * max(splines) + max(self._air_s(one.frames) for one in sets)
+        return 2 * max(splines_s) + max(self._air_s(one.frames) for one in sets)
 
     def _choose(self, sets: Sequence[FramedSet]) -> FramedSet | None:
-        """A set is judged by the moment at which it will have arrived."""
+        """The next set to send, of those that will still be valid when their last byte arrives."""
         now_s = self._free_s
         useful = [*_best(sets), *(one for one in sets if one.kind != wire.SPLINE)]
         useful = [one for one in useful if now_s + self._air_s(one.frames) < _end_s(one)]

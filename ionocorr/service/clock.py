@@ -20,8 +20,9 @@ def wall_clock_s() -> float:
 class DataClock:
     """How far a replay may go.
 
-    It waits for every stream that is still talking, so the sets do not depend on which is faster. It never passes the
-    second station from the front, so one with a wrong time cannot lead it into the future.
+    It waits for every stream that is still sending, so the sets do not depend on which is faster. A station's front is
+    the time that its data have reached. The clock never passes the second latest front, so one station with a wrong
+    time cannot lead it into the future.
     """
 
     def __init__(self, wait_s: float, streams: Iterable[str]) -> None:
@@ -50,7 +51,7 @@ class DataClock:
             self._fronts_s[station] = max(front_s, self._fronts_s.get(station, front_s))
 
     def hear_folders(self, arriving: bool) -> None:
-        """The clock stands while files are arriving, and for a while after, since more may follow."""
+        """The clock is held while files are arriving, and for a while after, since more may follow."""
         self._held_at = math.inf if arriving else min(self._held_at, time.monotonic())
 
     def reading(self) -> tuple[float, bool]:

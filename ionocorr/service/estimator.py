@@ -44,7 +44,7 @@ class Estimator:
 
     def __init__(self, options: SetOptions, tracker: Tracker) -> None:
         self.tracker, self.findings, self._options = tracker, Findings(), options
-        self._issuer = Issuer(options.budget_bytes, options.region, 1, options.key)
+        self._issuer = Issuer(options.budget_bytes, options.region, lag=1, key=options.key)
         self._ahead = tracker
         self._terms: tuple[Region, TermTracker] | None = None
         self._terms_until_s = -math.inf

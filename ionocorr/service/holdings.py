@@ -48,10 +48,8 @@ class Holdings:
                 self.newest_s[name] = max(float(kept.epochs_s.max()), self.newest_s.get(name, -math.inf))
                 if len(pieces) > _MOST_PIECES:
                     self._merged(name)
-            elif (old or new) and (name, what := TOO_NEW if new else TOO_OLD) not in self._warned:
-                self._warned.add((name, what))
-                hint = "" if name in self.newest_s else "; check the clocks, or use [replay] for recorded data"
-                log.warning("%s: %s are left out, such as %s%s", name, what, format_time(piece.epochs_s[-1]), hint)
+            elif old or new:
+                self._warn_once(name, TOO_NEW if new else TOO_OLD, piece.epochs_s[-1])
 
     def add_navigation(self, navigation: Navigation | None) -> None:
         if navigation is not None and (navigation or navigation.klobuchars):
@@ -67,10 +65,11 @@ class Holdings:
         """Each station's, in order of time, up to and at `until_s`."""
         with self._lock:
             merged = [self._merged(name) for name in sorted(self._pieces)]
-        return [part for one in merged if len(part := one.select(one.gps_seconds <= until_s))]
+        parts = (one.select(one.gps_seconds <= until_s) for one in merged)
+        return [part for part in parts if len(part)]
 
     def navigation(self, until_s: float = math.inf) -> Navigation:
-        """The ephemerides that had been sent by then."""
+        """The ephemerides that had been transmitted by then, and those whose transmission time is NaN."""
         held = self._navigation
         return Navigation(held.records[~(held.records["transmitted_s"] > until_s)], held.klobuchars)
 
@@ -101,6 +100,12 @@ class Holdings:
                 if not len(self._pieces[name][0]):
                     del self._pieces[name]
             self._forget_orbits(oldest_s - _ORBIT_REACH_S, self.span_s[1] + _ORBITS_AHEAD_S)
+
+    def _warn_once(self, name: str, what: str, example_s: float) -> None:
+        if (name, what) not in self._warned:
+            self._warned.add((name, what))
+            hint = "" if name in self.newest_s else "; check the clocks, or use [replay] for recorded data"
+            log.warning("%s: %s are left out, such as %s%s", name, what, format_time(example_s), hint)
 
     def _forget_orbits(self, first_s: float, last_s: float) -> None:
         records, klobuchars, samples = self._navigation.records, self._navigation.klobuchars, self._precise.samples

@@ -76,14 +76,16 @@ class Listener:
             client.transport.close()
         deadline = self.loop.time() + _FLUSH_S
         while self.clients:
-            for client in list(self.clients) if self.loop.time() > deadline else ():
-                client.transport.abort()
+            if self.loop.time() > deadline:
+                for client in list(self.clients):
+                    client.transport.abort()
             await asyncio.sleep(0.01)
 
     def _broadcast(self, data: bytes, greeting: bytes) -> None:
         self.greeting = greeting
-        for client in list(self.clients) if data else ():
-            client.send(data)
+        if data:
+            for client in list(self.clients):
+                client.send(data)
 
 
 class _Client(asyncio.Protocol):

@@ -71,7 +71,8 @@ class Air:
     def offer(self, sets: list[FramedSet]) -> None:
         self._sets = sets
         for _, output, carousel in self._outputs:
-            if (wait_s := carousel.longest_wait_s(sets) or 0) > _PROMISED_WAIT_S and output.name not in self._warned:
+            wait_s = carousel.longest_wait_s(sets) or 0
+            if wait_s > _PROMISED_WAIT_S and output.name not in self._warned:
                 self._warned.add(output.name)
                 log.warning("%s: at its bit rate, a receiver may wait %.0f s for a correction", output.name, wait_s)
 

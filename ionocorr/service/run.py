@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 
 _REST_S = 0.1
 _CLOCK_ERROR_S = 300  # epochs this far ahead of the wall clock are kept until their time comes
-_RADIO_BACKLOG = 2, 1000  # in writes: live, where old frames only delay new ones, and in a replay
+_LIVE_BACKLOG, _REPLAY_BACKLOG = 2, 1000  # writes queued for a radio; live, old frames only delay new ones
 _JOIN_S = 1.0  # a thread may be stuck in opening a link
 
 
@@ -102,7 +102,7 @@ class Service(ExitStack):
                 if kind != "status":
                     self._air.add(kind, listener, Carousel(port.bit_rate, trickle=True))
         for radio in config.radios:
-            output = RadioOutput(radio.address, _RADIO_BACKLOG[bool(self._clock)])
+            output = RadioOutput(radio.address, _REPLAY_BACKLOG if self._clock else _LIVE_BACKLOG)
             self._air.add("radio", output, Carousel(radio.bit_rate))
             self._start(output.run)
 
@@ -139,11 +139,10 @@ class Service(ExitStack):
         offset_s = self.now_s() - time.monotonic()
         while self._goes_on(stop):
             now_s = self.now_s()
-            due, offset_before_s, offset_s = producer.is_due(now_s), offset_s, now_s - time.monotonic()
-            if (
-                abs(offset_s - offset_before_s) > _CLOCK_ERROR_S
-            ):  # the clock was wrong, so good data may have been refused
-                folders.forget()
+            due = producer.is_due(now_s)
+            offset_before_s, offset_s = offset_s, now_s - time.monotonic()
+            if abs(offset_s - offset_before_s) > _CLOCK_ERROR_S:
+                folders.forget()  # the clock was wrong, so good data may have been refused
             holdings.span_s = producer.oldest_s(now_s), now_s + _CLOCK_ERROR_S
             read_before = folders.files_read
             folders.look(urgent=due)
@@ -162,11 +161,11 @@ class Service(ExitStack):
         if self._producer.is_silent:
             return True
         if due:
-            return self.now_s() - since_s < 15 * self._config.sets.lead_minutes
+            return self.now_s() - since_s < 60 * self._config.sets.lead_minutes / 4
         return not self.is_due()
 
     def _replay(self, replay: Replay, clock: DataClock, stop: threading.Event) -> None:
-        """Time moves a minute at a go, and each minute sees just the data up to it."""
+        """Time advances in steps of a minute, and each minute sees just the data up to it."""
         producer, folders = self._producer, self._folders
         next_s = -math.inf if producer.saved_s is None else producer.saved_s // 60 * 60
         if math.isfinite(next_s):
@@ -181,7 +180,8 @@ class Service(ExitStack):
             reached_s, expecting = clock.reading()
             if math.isfinite(reached_s) and not producer.sets and producer.is_silent:
                 first_s = self._holdings.epochs_after(self._replay_s - 1800).min(initial=folders.next_start_s)
-                if (skip_to_s := min(first_s, reached_s) // 60 * 60) > next_s:
+                skip_to_s = min(first_s, reached_s) // 60 * 60
+                if skip_to_s > next_s:
                     next_s = skip_to_s
                     continue
             if math.isfinite(reached_s) and reached_s >= next_s:

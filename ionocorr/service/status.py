@@ -29,11 +29,11 @@ def status_of(
     return {
         "version": VERSION,
         "time": _time(now_s),
-        "state": ("forecast" if last.forecast else "live") if last else "silent" if findings.data_end_s else "waiting",
+        "state": _state(last, findings.data_end_s),
         "faults": dict(producer.faults),
         "data_end": _time(findings.data_end_s),
-        "region": findings.region and list(astuple(findings.region)),
-        "last_set": last and _set(last),
+        "region": list(astuple(findings.region)) if findings.region else None,
+        "last_set": _set(last) if last else None,
         "sets_until": _time(max((Header.of(one).end_s for one in splines), default=None)),
         "residuals_tecu": {name: _rounded(tecu) for name, tecu in findings.group_residuals_tecu.items()},
         "faulty_satellites": findings.faulty_satellites,
@@ -51,6 +51,12 @@ def status_of(
         "files": {"read": folders.files_read, "refused": folders.files_refused},
         "outputs": air.status(),
     }
+
+
+def _state(last: FramedSet | None, data_end_s: float | None) -> str:
+    if last:
+        return "forecast" if last.forecast else "live"
+    return "silent" if data_end_s else "waiting"
 
 
 def _set(framed: FramedSet) -> dict[str, Any]:

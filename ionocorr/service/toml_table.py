@@ -34,7 +34,8 @@ class Table:
         return key in self._values
 
     def refuse(self, key: str, cause: str) -> NoReturn:
-        raise InputError(f"{key}{self._title and ' in ' + self._title} {cause}", self._path)
+        setting = f"{key} in {self._title}" if self._title else key
+        raise InputError(f"{setting} {cause}", self._path)
 
     def allow(self, keys: str) -> "Table":
         """Refuse any key but these, which are parted by blanks: a misspelt setting must not pass for a default."""
@@ -106,5 +107,5 @@ class Table:
 
 
 def _is(value: Any, kind: Any) -> bool:
-    """To Python, true is a whole number."""
+    """As `isinstance`, except that a bool does not pass for an int."""
     return isinstance(value, kind) and isinstance(value, bool) == (kind is bool)
