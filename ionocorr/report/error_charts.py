@@ -40,7 +40,7 @@ def bars(names: Sequence[str], values: Mapping[str, Sequence[float | None]], qua
             continue
         drawn = axes.bar(places + (number + 0.5) * width - 0.41, heights, 0.92 * width, color=colour_of[model])
         if len(names) * len(values) <= 40:
-            axes.bar_label(drawn, [f"{h:.{1 + (h < 1)}f}" if np.isfinite(h) else "" for h in heights], size=7.5)
+            axes.bar_label(drawn, [_bar_text(height) for height in heights], size=7.5)
     name_axis(axes, names)
     axes.set_ylabel(quantity)
     axes.margins(y=0.1)
@@ -49,11 +49,18 @@ def bars(names: Sequence[str], values: Mapping[str, Sequence[float | None]], qua
     return figure
 
 
+def _bar_text(height: float) -> str:
+    if not np.isfinite(height):
+        return ""
+    return f"{height:.2f}" if height < 1 else f"{height:.1f}"
+
+
 def name_axis(axes: Axes, names: Sequence[str]) -> None:
     """Names at 0, 1, 2 and so on of the x axis: upright if they are many, and thinned if they are very many."""
     step, texts = 1 + len(names) // 80, [label(name) for name in names]
     crowded = len(names) * (2 + max(map(len, texts))) > 120
-    axes.set_xticks(range(0, len(names), step), texts[::step], rotation=90 * crowded, size=8 if crowded else 9.5)
+    rotation_deg, size = (90, 8.0) if crowded else (0, 9.5)
+    axes.set_xticks(range(0, len(names), step), texts[::step], rotation=rotation_deg, size=size)
     spare = max(0.6, (5 - len(names)) / 2)
     axes.set_xlim(-spare, len(names) - 1 + spare)
     axes.grid(False, axis="x")
@@ -125,7 +132,7 @@ def positions(errors: Mapping[str, PositionErrors], pair: Sequence[str]) -> Figu
                 color=colour_of[model],
                 linewidth=1.1,
                 marker=alone,
-                zorder=2 + (model == pair[-1]),
+                zorder=3 if model == pair[-1] else 2,
             )
     level.set(title="Horizontal distance (m)", xlabel="", ylim=(0, None))
     level.tick_params(labelbottom=False)

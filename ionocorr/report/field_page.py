@@ -31,8 +31,9 @@ def field_report(summary: FieldSummary) -> bytes:
             page.section("Sets in use", "Once a minute: the kind of set that answered, and the age of its data.")
             page.picture(to_svg(_sets_in_use(summary)), "The delay at the zenith and the age of the set in use")
         if summary.place and times_s:
-            for region in [box for box in summary.sets.regions() if box.contains(*summary.place[:2])][:1]:
-                scene = Scene(region, [Station("receiver", *summary.place)])
+            covering = [region for region in summary.sets.regions() if region.contains(*summary.place[:2])]
+            if covering:
+                scene = Scene(covering[0], [Station("receiver", *summary.place)])
                 sections.maps(page, summary.sets, scene, min(times_s), max(times_s) + 1, "")
     page.section("Summary")
     page.preformatted(summary.text())

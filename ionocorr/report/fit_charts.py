@@ -1,5 +1,6 @@
 """What a fit found beside the ionosphere: code biases, the searches it made, and a Fourier set's curves."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -48,9 +49,9 @@ def _bias_row(axes: Axes, some: Sequence[Bias]) -> None:
 
 
 def searches(curves: Sequence[Curve]) -> Figure:
-    """Each with the point that was chosen."""
+    """A chart of each search's curve, with a dot at the point that was chosen."""
     columns = min(len(curves), 3)
-    rows = -(-len(curves) // columns)
+    rows = math.ceil(len(curves) / columns)
     figure = new_figure(3.0 * rows)
     grid = figure.subplots(rows, columns, squeeze=False).ravel()
     for axes, curve in zip(grid, curves, strict=False):

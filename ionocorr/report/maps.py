@@ -1,5 +1,6 @@
-"""Maps of what the sets say, in an equal-area projection that makes nothing of a pole or of 180 degrees."""
+"""Maps of what the sets say, in an equal-area projection with no break at a pole or at the 180th meridian."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -40,7 +41,7 @@ class Scene:
 
 
 class Chart:
-    """A region on paper."""
+    """A region's map projection, and the nodes at which its maps are sampled."""
 
     def __init__(self, scene: Scene) -> None:
         region, self._scene = scene.region, scene
@@ -80,7 +81,8 @@ class Chart:
         filled = axes.contourf(*np.moveaxis(self._nodes, -1, 0), values, levels, cmap=palette)
         filled.set(edgecolor="face", linewidth=0.2)
         self._graticule(axes, named)
-        if (lines := self._scene.lines) is not None:
+        lines = self._scene.lines
+        if lines is not None:
             near = np.flatnonzero(np.abs(lines.gps_seconds - gps_seconds) <= _TRAIL_S)
             points = equal_area(lines[near[:: 1 + len(near) // _MOST_PIERCE_POINTS]].pierce(_SHELL_KM)[0], self._axes)
             axes.plot(*points.T, "o", color="white", mec=INK, mew=0.35, ms=2.0, rasterized=True)
@@ -95,9 +97,11 @@ class Chart:
         places = self._place(np.array([s.lat_deg for s in stations]), np.array([s.lon_deg for s in stations]))
         few = len(stations) <= _MOST_NAMES
         axes.plot(*places.T, "^", color="#d62728", mec="white", mew=0.7, ms=6.5 if few else 4)
+        if not (named and few):
+            return
         taken: list[Floats] = []
         room = (self._high - self._low)[0] * np.array([0.11, 0.04])  # that a name takes
-        for station, place in zip(stations, places, strict=True) if named and few else ():
+        for station, place in zip(stations, places, strict=True):
             for side in (1, -1):  # above the station, or else below it
                 spot = place + np.array([0, 0.85 * side * room[1]])
                 if all((np.abs(spot - other) > room).any() for other in taken):
@@ -109,8 +113,12 @@ class Chart:
     def _graticule(self, axes: Axes, named: bool) -> None:
         region, along = self._scene.region, np.linspace(0, 1, 721)
         is_round = region.width_deg == 360
-        lat_step = _step_deg((region.north_deg - region.south_deg) * (1 + is_round) + 7)
-        lats_deg = np.arange(-(89 // lat_step) * lat_step, 90, lat_step, dtype=float)
+        lat_span_deg = region.north_deg - region.south_deg
+        if is_round:  # a cap shows its latitudes on both sides of the pole
+            lat_span_deg *= 2
+        lat_step = _step_deg(lat_span_deg + 7)
+        last_parallel_deg = 89 // lat_step * lat_step
+        lats_deg = np.arange(-last_parallel_deg, 90, lat_step, dtype=float)
         lons_deg = np.arange(-180, 180, 45 if is_round else _step_deg(region.width_deg + 7), dtype=float)
         parallels = self._place(lats_deg[:, None], 360 * along - 180)
         meridians = self._place((90 if is_round else lats_deg[-1]) * (2 * along - 1), lons_deg[:, None])
@@ -119,18 +127,17 @@ class Chart:
             seen = inside.any(axis=1)
             pieces = list(np.where(inside[..., None], lines, np.nan)[seen])
             axes.add_collection(LineCollection(pieces, colors="#6b7785", linewidths=0.5, alpha=0.55), autolim=False)
-            for line, value_deg in zip(pieces, values_deg[seen], strict=True) if named else ():
-                text = f"{abs(value_deg):g}\u00b0" + (("SN", "WE")[side][int(value_deg > 0)] if value_deg % 180 else "")
-                self._name_line(axes, line, text, side, is_round)
+            if named:
+                for line, value_deg in zip(pieces, values_deg[seen], strict=True):
+                    self._name_line(axes, line, _degrees_text(value_deg, is_longitude=side == 1), side, is_round)
 
     def _name_line(self, axes: Axes, line: Floats, text: str, side: int, is_round: bool) -> None:
-        """A parallel (`side` 0) where it leaves to the left, a meridian where it leaves below; on a cap, at its rim."""
-        spot, anchor = line[np.nanargmin(line[:, side])], [("left", "center"), ("center", "bottom")][side]
+        """Label a parallel (`side` 0) at the left edge, or a meridian (1) at the bottom edge or a polar cap's rim."""
+        spot = line[np.nanargmin(line[:, side])]
+        anchor = ("center", "bottom") if side else ("left", "center")
         if is_round and side:
-            spot, anchor = (
-                line[np.nanargmin(np.abs(np.hypot(*line.T) - self._high.max() + _MARGIN / 2))],
-                ("center",) * 2,
-            )
+            spot = line[np.nanargmin(np.abs(np.hypot(*line.T) - self._high.max() + _MARGIN / 2))]
+            anchor = "center", "center"
         elif not is_round and spot[side] - self._low[side] > 0.012:
             return
         if self._low[1 - side] + 0.02 < spot[1 - side] < self._high[1 - side] - 0.02:
@@ -153,7 +160,7 @@ def map_figures(sets: Sets, scene: Scene, times_s: Sequence[float]) -> tuple[Fig
 def panels(chart: Chart, times_s: Sequence[float], values: Floats, palette: str, quantity: str) -> Figure:
     """A map for each time, all on one colour scale."""
     columns = min(3 if chart.aspect < 1.8 else 6, len(times_s))
-    rows = -(-len(times_s) // columns)
+    rows = math.ceil(len(times_s) / columns)
     figure = new_figure(rows * (min((WIDTH_IN - 0.3) / columns * chart.aspect, 5) + 0.32) + 0.75)
     grid = figure.subplots(rows, columns, squeeze=False).ravel()
     levels = colour_levels(values)
@@ -174,6 +181,15 @@ def colour_levels(values: Floats) -> Floats:
 
 def _units(lat_deg: Floats, lon_deg: Floats) -> Floats:
     return local_axes(lat_deg, lon_deg)[..., 2, :]
+
+
+def _degrees_text(value_deg: float, is_longitude: bool) -> str:
+    """With the hemisphere's letter, which 0 and 180 degrees do not have."""
+    text = f"{abs(value_deg):g}\u00b0"
+    if value_deg % 180 == 0:
+        return text
+    negative, positive = ("W", "E") if is_longitude else ("S", "N")
+    return text + (positive if value_deg > 0 else negative)
 
 
 def _step_deg(span_deg: float) -> int:

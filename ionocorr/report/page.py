@@ -1,6 +1,7 @@
 """One HTML page that needs no other file, no network and no script. All text given to it stays text."""
 
 import base64
+import math
 from collections.abc import Iterable, Sequence
 from html import escape
 
@@ -93,4 +94,4 @@ def _row(tag: str, cells: Sequence[str]) -> str:
 
 def cell(value: float | None, form: str = ".2f") -> str:
     """A figure for a table; a dash for None and NaN."""
-    return "\u2013" if value is None or value != value else format(value, form).replace("-", "\u2212")
+    return "\u2013" if value is None or math.isnan(value) else format(value, form).replace("-", "\u2212")

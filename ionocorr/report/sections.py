@@ -1,5 +1,6 @@
 """The parts that the reports are made of. Each adds itself to a page, or nothing if it has nothing to show."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -74,7 +75,8 @@ def biases(page: Page, fit: Fit) -> None:
     if not day or not day.biases:
         return
     names = {station.name for station in fit.stations}
-    satellites, receivers = ([b for b in day.biases if (b.owner in names) == wanted] for wanted in (False, True))
+    satellites = [bias for bias in day.biases if bias.owner not in names]
+    receivers = [bias for bias in day.biases if bias.owner in names]
     page.section("Code biases", f"On {date(day.day_s)}: the first code minus the second, with bars of two sigma.")
     page.picture(to_svg(fit_charts.biases(satellites, receivers)), "Code biases of the satellites and receivers")
     rows = [[b.owner, b.pair, cell(b.value_ns), cell(b.sigma_ns)] for b in (*receivers, *satellites)]
@@ -84,7 +86,7 @@ def biases(page: Page, fit: Fit) -> None:
 def searches(page: Page, fit: Fit) -> None:
     _, day = shown_day(fit)
     if curves := [*fit.curves, *(day.curves if day else ())]:
-        step = -(-len(curves) // _MOST_CURVES)
+        step = math.ceil(len(curves) / _MOST_CURVES)
         some = f" {len(curves[::step])} of {len(curves)} are shown." if step > 1 else ""
         title = curves[0].title.partition(":")[0] if len(curves) == 1 else "Searches"
         page.section(title, f"The dot marks what the search found.{some}")

@@ -13,11 +13,11 @@ def validation_report(validation: Validation, fit: Fit | None = None) -> bytes:
     """One HTML page. Given a `fit` of all the stations, it shows that fit's maps, biases and searches too."""
     scores = validation.stations
     times_s = np.concatenate([score.lines.gps_seconds for score in scores])
-    headlines = [("Stations left out in turn", str(len(scores)))] + [
-        (f"Ray error, {model}", f"{error_tecu:.2f} TECU")
-        for model in validation.models
-        if (error_tecu := validation.mean_dstec_tecu(model)) is not None
-    ]
+    headlines = [("Stations left out in turn", str(len(scores)))]
+    for model in validation.models:
+        error_tecu = validation.mean_dstec_tecu(model)
+        if error_tecu is not None:
+            headlines.append((f"Ray error, {model}", f"{error_tecu:.2f} TECU"))
     page = Page("ionocorr validate", sections.span(times_s.min(), times_s.max()), headlines)
     with house_style():
         _rays(page, validation)
@@ -57,14 +57,18 @@ def _rays(page: Page, validation: Validation) -> None:
 
 def _positions(page: Page, validation: Validation) -> None:
     page.section("Positions before and after")
-    if not (scores := [score for score in validation.stations if score.positions]):
+    scores = [score for score in validation.stations if score.positions]
+    if not scores:
         page.paragraph("These need the stations' precise coordinates: add a SINEX or CSV file to the inputs.")
         return
     page.paragraph("Single-frequency positions of the stations left out, less their surveyed positions.")
     rms = {model: [score.position_m(model) for score in scores] for model in validation.position_models}
     sections.errors_by_station(page, [score.station.name for score in scores], rms, "Error (3-D RMS, m)")
     ranked = sorted((s for s in scores if s.position_m(OURS) is not None), key=lambda s: s.position_m(OURS) or 0)
+    if not ranked:
+        return
+    # With under three stations some places coincide, and the later label counts.
     picks = {len(ranked) // 2: "the middle result", 0: "the best result", len(ranked) - 1: "the worst result"}
-    for place, which in sorted(picks.items()) if ranked else ():
+    for place, which in sorted(picks.items()):
         page.paragraph(ranked[place].station.name + (f", {which}:" if len(ranked) > 1 else ":"))
         sections.positions(page, ranked[place].positions)

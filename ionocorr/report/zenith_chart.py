@@ -18,7 +18,11 @@ def zenith_figure(series: Sequence[ZenithSeries]) -> Figure:
     names = sorted({one.station for one in series})
     shown = names[:_MOST_STATIONS]
     scanned, sinusoids = any(one.scan for one in series), annual_sinusoids(series)
-    widths = [3] + [1] * scanned + [1] * bool(sinusoids)
+    widths = [3]  # of the columns: the series, then the exponent scan and the annual sinusoid, where there are any
+    if scanned:
+        widths.append(1)
+    if sinusoids:
+        widths.append(1)
     figure = new_figure(0.6 + 2.6 * len(shown))
     if len(shown) < len(names):
         figure.suptitle(f"The first {len(shown)} of {len(names)} stations")
