@@ -12,6 +12,7 @@ from ionocorr.report.page import Page
 from ionocorr.scoring.scores import PositionErrors
 
 _SOURCES = {"spline": BLUE, "forecast": "#009e73", "fourier": "#d55e00"}
+_OTHER_SOURCE = "#cc79a7"
 _GROUPS = {
     "Solved from the pseudoranges:": ("before", "Klobuchar", "after"),
     "The receiver's own fixes:": ("fix before", "fix after"),
@@ -62,7 +63,8 @@ def _sets_in_use(summary: FieldSummary) -> Figure:
     times_s, source, age_s, delay_m = map(np.array, zip(*summary.sets_in_use, strict=True))
     figure = new_figure(3.0)
     left, right = figure.subplots(1, 2)
-    colour_of = {name: colour for name, colour in (_SOURCES | {"": GREY}).items() if name in source}
+    colours = _SOURCES | {name: _OTHER_SOURCE for name in source.tolist() if name not in _SOURCES} | {"": GREY}
+    colour_of = {name: colour for name, colour in colours.items() if name in source}
     for axes, values, title in ((left, delay_m, "Delay at the zenith (m)"), (right, age_s / 60, "Age (minutes)")):
         places = on_time_axis(axes, times_s)
         for name, colour in colour_of.items():
