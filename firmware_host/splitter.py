@@ -138,7 +138,8 @@ class Splitter:
             elif end == _WAIT and not ended:
                 break
             else:
-                self.damaged += end == _DAMAGED
+                if end == _DAMAGED:
+                    self.damaged += 1
                 at += 1
         if done < at:
             deliver(OTHER, data[done:at])

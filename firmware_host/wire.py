@@ -110,12 +110,13 @@ class SetReader:
                 if stop > len(data):
                     waiting = at if waiting < 0 else waiting
                 elif crc24q(data[at:stop]) == 0:
-                    self.damaged += waiting >= 0
+                    if waiting >= 0:  # a whole frame lies inside the one awaited, so that one's length is wrong
+                        self.damaged += 1
                     waiting, end = -1, stop
                     tidy_heap()
                     self._take(data[at:stop])
-                else:
-                    self.damaged += waiting < 0
+                elif waiting < 0:  # inside an awaited frame, this may be chance
+                    self.damaged += 1
             at = data.find(b"\xd3", end)
         self._held = data[waiting:] if waiting >= 0 else b""
 
