@@ -40,7 +40,7 @@ class Background:
         return not isinstance(self.low, Iri)
 
     def terms(self, lines: Sightlines) -> tuple[Floats, Floats]:
-        """Slant TEC, and what one sigma more of the unknown adds to it."""
+        """Slant TEC at `FLUX_MEAN`, and its change for `FLUX_SIGMA` more flux, which is zero if the flux is given."""
         low = self.low.slant_tec(lines)
         if self.high is None:
             return low, np.zeros(len(lines))
@@ -82,7 +82,8 @@ def _made_global(maps: IonexMaps, name: str) -> IonexMaps:
     missing = np.isnan(maps.tec_tecu)
     if missing.all():
         raise InputError("holds no TEC values", name)
-    nearest = scipy.ndimage.distance_transform_edt(missing, (1e3, 1, 1), return_distances=False, return_indices=True)
+    spacing = (1e3, 1, 1)  # of time, latitude and longitude: any node of the same map is nearer than another map
+    nearest = scipy.ndimage.distance_transform_edt(missing, spacing, return_distances=False, return_indices=True)
     tecu = maps.tec_tecu[tuple(nearest)]
     axes = []
     middle_deg = (maps.lon_deg[0] + maps.lon_deg[-1]) / 2

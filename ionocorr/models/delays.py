@@ -10,7 +10,7 @@ from ionocorr.positioning.single_point import Delays
 
 
 def delays_of(estimate: Estimate) -> Delays:
-    """Any model of the ionosphere, as the solver takes it. One with no sigma is taken to be good to a fifth."""
+    """An estimate's L1 delays and sigmas for the position solver. A missing sigma is taken as 20% of the delay."""
 
     def delays(lines: Sightlines) -> tuple[Floats, Floats]:
         tecu, sigma_tecu = estimate.slant_tec(lines), estimate.slant_sigma(lines)

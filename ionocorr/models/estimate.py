@@ -1,4 +1,4 @@
-"""The one seam between the methods and everything else."""
+"""What every method gives to the rest of ionocorr: an estimate of slant TEC, and the fit's by-products."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field

@@ -47,7 +47,11 @@ def _span_s(maps: IonexMaps) -> tuple[float, float]:
     first_s, last_s = maps.gps_seconds[0], maps.gps_seconds[-1]
     half_step_s = (last_s - first_s) / max(len(maps.gps_seconds) - 1, 1) / 2
     early_s, late_s = first_s % DAY_S, -last_s % DAY_S
-    return first_s - early_s * (early_s <= half_step_s), last_s + late_s * (late_s <= half_step_s)
+    if early_s <= half_step_s:
+        first_s -= early_s
+    if late_s <= half_step_s:
+        last_s += late_s
+    return first_s, last_s
 
 
 def _vertical(maps: IonexMaps, grids: Floats, gps_seconds: Floats, lat_deg: Floats, lon_deg: Floats) -> Floats:

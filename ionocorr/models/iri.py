@@ -2,6 +2,7 @@
 
 import io
 import logging
+import math
 import os
 import warnings
 import zipfile
@@ -99,7 +100,7 @@ class _Day:
         near = (local_axes(lat_deg, lon_deg)[:, 2] @ sites.T).max(axis=1) > np.cos(np.radians(_REACH_DEG))
         near[wanted] = True
         nodes = np.flatnonzero(near & np.isnan(self.evaluated[:, 0, 0]))
-        for part in np.array_split(nodes, -(-len(nodes) // _NODES_A_CALL)):
+        for part in np.array_split(nodes, math.ceil(len(nodes) / _NODES_A_CALL)):
             self.evaluated[part] = self._pyiri(lat_deg[part], lon_deg[part])
         self._resample()
         self._store()
@@ -120,8 +121,9 @@ class _Day:
         return tecu.round(3)  # so that a node's value does not depend on what was evaluated with it
 
     def _resample(self) -> None:
+        """Fourier interpolation from the times evaluated to the times kept."""
         spectrum = np.fft.rfft(self.evaluated)
-        spectrum[..., -1] /= 2
+        spectrum[..., -1] /= 2  # the Nyquist term would count twice in the longer series
         tecu = np.fft.irfft(spectrum, _TIMES_KEPT) * (_TIMES_KEPT / _TIMES_EVALUATED)
         self.tables = np.ascontiguousarray(np.maximum(tecu, 0).transpose(1, 2, 0))
 

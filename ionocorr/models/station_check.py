@@ -16,6 +16,7 @@ _LIMITS_M = np.array([0.3, 0.5])  # horizontal and vertical: a regional datum, a
 _LOST_M = 2.5  # the median residual of a station that is some ten metres from its coordinates
 _WINDOWS_KEPT = 96
 _WINDOWS_ALIKE = 8  # errors last about two hours
+_NORMAL_SIGMAS = 1.48  # in a median absolute deviation
 
 
 class StationCheck:
@@ -41,8 +42,9 @@ class StationCheck:
         found = {}
         for name, history in self._offsets.items():
             rows = np.array(history)
-            east, north, up, *sigma_m, lost = usual = median(rows, 0)
-            scatter_m = _horizontal_vertical(1.48 * median(np.abs(rows - usual), 0))
+            usual = median(rows, 0)
+            east, north, up, *sigma_m, lost = usual
+            scatter_m = _horizontal_vertical(_NORMAL_SIGMAS * median(np.abs(rows - usual), 0))
             doubt_m = 3 * np.maximum(sigma_m, scatter_m) / np.sqrt(max(len(history) / _WINDOWS_ALIKE, 1))
             if lost > 0.5 or (_horizontal_vertical(usual) > _LIMITS_M + doubt_m).any():
                 found[name] = (
@@ -57,7 +59,7 @@ def _horizontal_vertical(enu_m: Floats) -> Floats:
 
 
 def _lost(window: Window, passes: Passes) -> Bools:
-    """Stations whose ranges do not fit even as well as the bare broadcast allows."""
+    """Stations whose residuals scatter more than the errors of broadcast orbits and clocks can explain."""
     own = [passes.mean_m[:, mask] for mask in system_masks(window)]
     spread_m = median(np.abs(np.hstack([mean_m - median(mean_m, 1)[:, None] for mean_m in own])), 1)
     return spread_m > _LOST_M + 2 * median(passes.sigma_m, 1)
@@ -71,7 +73,8 @@ def _offsets_m(window: Window, passes: Passes, errors: RangeErrors, lost: Bools)
     """
     count, satellites = passes.mean_m.shape
     error_m = np.where(lost[:, None] & ~errors.faulty, np.nan_to_num(errors.error_m), errors.error_m)
-    clocks = np.broadcast_to(np.transpose(masks := system_masks(window)), (count, satellites, len(masks)))
+    masks = system_masks(window)
+    clocks = np.broadcast_to(np.transpose(masks), (count, satellites, len(masks)))
     design = np.concatenate([window.away, clocks], axis=2, dtype=float).reshape(count * satellites, -1)
     station = np.repeat(np.arange(count), satellites)
     solution = adjust(station, count, design, (passes.mean_m - error_m).ravel(), passes.sigma_m.ravel())

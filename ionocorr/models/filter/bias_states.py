@@ -22,7 +22,7 @@ _DRIFT_A_DAY = {RECEIVER: 0.3, SATELLITE: 0.05, SENSOR: 0.05}
 
 @dataclass
 class BiasStates:
-    """Which constant is which."""
+    """Each bias's place among the filter's constants."""
 
     index: dict[Key, int] = field(default_factory=dict)
     given_pairs: set[str] = field(default_factory=set)  # those whose datum a file has set
@@ -64,7 +64,8 @@ class BiasStates:
             satellite = np.array([kind == SATELLITE for kind, _, _ in keys])
             datum = np.eye(len(keys))
             if pair not in self.given_pairs:
-                datum += np.outer(1 - 2 * satellite, satellite / satellite.sum())
+                # The satellites' mean leaves each satellite and joins each receiver, so no ray's sum changes.
+                datum += np.outer(np.where(satellite, -1, 1), satellite / satellite.sum())
             values = datum @ kalman.columns[rows, 0]
             sigmas = np.sqrt(np.maximum(np.diag(datum @ kalman.covariance[np.ix_(rows, rows)] @ datum.T), 0))
             biases += [Bias(k[1], pair, v, s) for k, v, s in zip(keys, values.tolist(), sigmas.tolist(), strict=True)]

@@ -67,10 +67,10 @@ def of_rays(rays: Rays, pieces: Pieces, field: Field, step: int, find: FindConst
     owner = np.array([station.name for station in rays.stations])[rays.station[last]]
     system = rays.satellite[last].astype("U1")
     group = np.array([SYSTEM_NAMES.get(letter, letter) for letter in system.tolist()])
-    rise = np.sin(np.radians(ends.elevation_deg.reshape(2, -1).mean(axis=0)))
-    share = -np.diff(ends.gps_seconds.reshape(2, -1), axis=0)[0] / WINDOW_S
+    sin_elevation = np.sin(np.radians(ends.elevation_deg.reshape(2, -1).mean(axis=0)))
+    share = -np.diff(ends.gps_seconds.reshape(2, -1), axis=0)[0] / WINDOW_S  # of a step, that each piece spans
 
-    smooth_variance = (WANDER_TECU / rise) ** 2 * share + _PHASE_FLOOR_TECU**2
+    smooth_variance = (WANDER_TECU / sin_elevation) ** 2 * share + _PHASE_FLOOR_TECU**2
     changes = Equations(
         design[:count] - design[count:],
         rays.phase_tecu[last] - rays.phase_tecu[pieces.first] - (tecu[:count] - tecu[count:]),
@@ -89,7 +89,10 @@ def of_rays(rays: Rays, pieces: Pieces, field: Field, step: int, find: FindConst
     keys = [(RECEIVER, name, pair) for name, pair in zip(owner[coded].tolist(), pairs, strict=True)]
     keys += [(SATELLITE, name, pair) for name, pair in zip(rays.satellite[last[coded]].tolist(), pairs, strict=True)]
     # The published R is 0.01 y^2. The background stands for y, whose biases are not yet known.
-    variance = 0.01 * tecu[:count] ** 2 + 0.01 if published else (_CODE_TECU / rise) ** 2 / np.maximum(share, 0.1)
+    if published:
+        variance = 0.01 * tecu[:count] ** 2 + 0.01
+    else:
+        variance = (_CODE_TECU / sin_elevation) ** 2 / np.maximum(share, 0.1)
     levels = Equations(
         design[coded],
         (pieces.levelled_tecu - tecu[:count])[coded],

@@ -15,7 +15,7 @@ from ionocorr.geodesy.sightlines import Sightlines, local_axes
 from ionocorr.geodesy.timescales import DAY_S, WINDOW_S
 from ionocorr.models.background import Background
 from ionocorr.models.filter.kalman import Dynamics
-from ionocorr.models.filter.layers import Basis, Layer
+from ionocorr.models.filter.layers import NOMINAL_TECU, Basis, Layer
 from ionocorr.models.filter.prior import Prior
 
 _FLUX_MEMORY_H = 100.0
@@ -26,7 +26,7 @@ _PLASMASPHERE_TECU = 3.0
 
 @dataclass(frozen=True)
 class Field:
-    """The values are each layer's modes in turn, and last the background's unknown."""
+    """The filter's values are the amplitudes of each layer's modes in turn, and last the background's solar flux."""
 
     prior: Prior
     sites_deg: Floats  # rows of latitude and longitude: the stations that the layers were laid over
@@ -75,8 +75,9 @@ class Field:
         if self.background is None:
             expected_tecu = _sunlit_tecu(points, lines.gps_seconds)
         else:
-            expected_tecu = np.maximum(tecu, 0) / slant + _PLASMASPHERE_TECU * (not self.prior.published)
-        factors = [(expected_tecu / 10) ** layer.follows for layer in self.prior.layers]
+            plasmasphere_tecu = 0.0 if self.prior.published else _PLASMASPHERE_TECU
+            expected_tecu = np.maximum(tecu, 0) / slant + plasmasphere_tecu
+        factors = [(expected_tecu / NOMINAL_TECU) ** layer.follows for layer in self.prior.layers]
         means_tecu = sum(layer.mean_slant_tecu(lines) for layer in self.layers_with_means)
         return Along(tecu + means_tecu, unknown_tecu, self._designs(lines), factors)
 
@@ -102,12 +103,12 @@ class Field:
 
 @dataclass(frozen=True)
 class Along:
-    """What a field is made of along some lines."""
+    """A field's background and design matrices, evaluated along some lines."""
 
     tecu: Floats  # the background, and the layers' means
-    unknown_tecu: Floats  # what one sigma of its unknown adds
+    unknown_tecu: Floats  # the background's change for one sigma of solar flux
     designs: list[sparse.csr_array]  # by layer, from coefficients to slant TEC
-    factors: Sequence[Floats]  # and on top of that, for each line
+    factors: Sequence[Floats]  # by layer and line: the scale that `Layer.follows` gives
 
     def each_layer(self, coefficients: Iterable[Floats]) -> list[Floats]:
         """The slant TEC of each layer, for each column of its coefficients."""
@@ -124,5 +125,6 @@ def _sunlit_tecu(points: Floats, gps_seconds: Floats) -> Floats:
     """A bare guess at vertical TEC from the Sun's height an hour earlier. Only its shape is used."""
     days = gps_seconds / DAY_S
     declination_deg = -23.44 * np.cos(2 * np.pi * (days + 15) / 365.2422)  # the count starts 15 days after a solstice
-    sun = local_axes(declination_deg, 195 - 360 * (days % 1))[:, 2]
-    return 5 + 3 * np.logaddexp(0, 6 * np.sum(sun * points, axis=1))
+    sun = local_axes(declination_deg, 195 - 360 * (days % 1))[:, 2]  # 15 degrees east of where it stands now
+    cos_zenith = np.sum(sun * points, axis=1)
+    return 5 + 3 * np.logaddexp(0, 6 * cos_zenith)  # a smooth ramp, from 5 TECU at night to 23 under the Sun

@@ -1,4 +1,4 @@
-"""The Kalman filter and smoother that every filtering method shares. It knows no ionosphere.
+"""The Kalman filter and smoother that every filtering method shares. Nothing here is specific to TEC.
 
 The state is [values, their changes over the last step, constants]. Beside the estimate, the filter carries a
 small ensemble of simulated estimation errors through the same gains. Their scatter is the uncertainty of any

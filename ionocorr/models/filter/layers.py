@@ -17,7 +17,9 @@ from ionocorr.geodesy.timescales import DAY_S
 from ionocorr.models.splines import quadratic_weights, tensor_design
 
 SUN_CELLS = 18  # around the day
+NOMINAL_TECU = 10  # the expected vertical TEC at which a layer has its own sigma
 _TROPICS_RAD = 0.4
+_GOLDEN_SHARE = 0.618034  # steps of this share of a day spread evenly over its hours
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Layer:
     modes: int
     stretch: float = 0.0  # how much faster it varies across magnetic latitudes
     equator: float = 0.0  # and how much faster again between the equatorial crests
-    follows: float = 0.0  # its sigma goes with this power of the expected TEC
+    follows: float = 0.0  # its sigma goes with this power of the expected TEC over NOMINAL_TECU
     mean_tecu: float = 0.0  # over the equator; it falls with the squared cosine of the latitude
     sun_fixed: bool = False  # it turns with the Sun, not with the Earth
     rough: bool = False  # an exponential covariance in place of Matern 3/2
@@ -45,13 +47,15 @@ class Layer:
         distance = np.sqrt(np.maximum(squared, 0)) / np.radians(self.length_deg)
         if self.rough:
             return self.sigma_tecu**2 * np.exp(-distance)
-        return self.sigma_tecu**2 * (1 + (scaled := 3**0.5 * distance)) * np.exp(-scaled)
+        scaled = 3**0.5 * distance
+        return self.sigma_tecu**2 * (1 + scaled) * np.exp(-scaled)
 
     def mean_slant_tecu(self, lines: Sightlines) -> Floats:
         points, slant = lines.pierce(self.height_km)
         return self.mean_tecu * slant * (1 - points[:, 2] ** 2)
 
     def _warp(self, points: Floats) -> Floats:
+        """With a fourth coordinate, which lengthens distances across magnetic latitudes."""
         dip = np.radians(lat_lon_deg(points)[0] if self.sun_fixed else dip_latitude_deg(points))
         return np.c_[points, self.stretch * dip + self.equator * _TROPICS_RAD * np.tanh(dip / _TROPICS_RAD)]
 
@@ -126,13 +130,13 @@ class Basis:
 
     @classmethod
     def over(cls, layer: Layer, lat_deg: Floats, lon_deg: Floats) -> "Basis":
-        """For stations at these places."""
+        """The prior's leading eigenvectors, weighted by where the rays of stations at these places cross the shell."""
         elevation_deg = np.array([8, 11, 15, 20, 26, 33, 42, 55, 75])[:, None]
         azimuth_deg = np.arange(0, 360, 15) + 7 * elevation_deg
         sky = Sightlines.of(0, lat_deg[:, None, None], lon_deg[:, None, None], azimuth_deg, elevation_deg)
         points = sky.pierce(layer.height_km)[0]
         grid = Grid.over(points, layer)
-        seen = grid.design(points, np.arange(len(sky)) * 0.618034 * DAY_S).sum(axis=0).reshape(grid.shape)
+        seen = grid.design(points, np.arange(len(sky)) * _GOLDEN_SHARE * DAY_S).sum(axis=0).reshape(grid.shape)
         if layer.sun_fixed:
             seen = np.broadcast_to(seen.mean(axis=1, keepdims=True), grid.shape)
         used = np.flatnonzero(seen > 0)

@@ -44,7 +44,8 @@ class Filtering:
         tracker = self.tracker
         if tracker.step is not None and rays.gps_seconds.min() < (end_s := (tracker.step + 1) * WINDOW_S):
             log.warning("the filter has already reached %s; earlier data are left out", format_time(end_s))
-        tracker.tally, tracker.history = Tally(), None if self.lag else []
+        tracker.tally = Tally()
+        tracker.history = None if self.lag else []  # only the smoother needs one
         steps = int(rays.gps_seconds.max() // WINDOW_S - rays.gps_seconds.min() // WINDOW_S) + 1
         states = list(track(tracker.take(rays, soundings=self._soundings(rays)), "Filtering", steps))
         if tracker.step is None:
@@ -72,7 +73,8 @@ class Filtering:
         filtered, like, smoothed = {state.step: state for state in states}, states[0], []
         for step in range(states[0].step, states[-1].step + 1):
             like = filtered.get(step, like)
-            smoothed.append(replace(like, step=step, columns=columns[step - states[-1].step - 1]))
+            steps_to_last = states[-1].step - step
+            smoothed.append(replace(like, step=step, columns=columns[-1 - steps_to_last]))
         return smoothed
 
     def _groups(self) -> tuple[Group, ...]:

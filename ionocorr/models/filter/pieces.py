@@ -38,14 +38,14 @@ class Pieces:
         rate = np.diff(rays.phase_tecu, prepend=0) / interval_s
         bend = np.diff(rate, prepend=np.nan) * 30
         known = np.isfinite(bend)
-        roughness = np.add.reduceat(np.where(known, bend**2, 0), start) / np.maximum(
-            np.add.reduceat(known * 1, start), 1
-        )
+        known_count = np.add.reduceat(known.astype(int), start)
+        roughness = np.add.reduceat(np.where(known, bend**2, 0), start) / np.maximum(known_count, 1)
         level = np.add.reduceat(rays.code_tecu - rays.phase_tecu, start) / rows
 
-        columns = (step[start], start - goes_on[start], last, rays.phase_tecu[last] + level, rows, roughness)
+        first = np.where(goes_on[start], start - 1, start)
+        columns: tuple[np.ndarray, ...] = (step[start], first, last, rays.phase_tecu[last] + level, rows, roughness)
         order = np.argsort(step[start], kind="stable")
-        order = order[(columns[1] < last)[order]]
+        order = order[(first < last)[order]]  # a single row gives no change of phase
         return cls(*(column[order] for column in columns))
 
     def during(self, step: int) -> "Pieces":

@@ -1,8 +1,9 @@
 """What the filter believes before it sees data. docs/background/methods.md says how the default was chosen."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
-from ionocorr.models.filter.layers import Layer
+from ionocorr.models.filter.layers import NOMINAL_TECU, Layer
 
 
 @dataclass(frozen=True)
@@ -11,20 +12,49 @@ class Prior:
     published: bool = False  # levelled TEC with the published variances, and nothing scaled from the data
 
 
+_weather = partial(Layer, stretch=1.2, equator=1.5, follows=0.5)  # what most of the short-lived layers share
+
 DEFAULT = Prior(
     (
-        Layer(360, 10, 42, 300, 24, modes=64, stretch=1.0, equator=0.8, sun_fixed=True),  # the daily cycle
-        Layer(400, 0.8, 50, 6, 1.5, modes=16, stretch=1.2, equator=1.5, follows=0.5),  # the whole region's weather
-        Layer(260, 0.6, 15, 1.8, 0.5, modes=70, stretch=1.2, equator=1.5, follows=0.5),  # the F layer's underside
-        Layer(430, 0.55, 15, 1.8, 0.5, modes=70, stretch=1.2, equator=1.5, follows=0.5),  # and its top
-        Layer(900, 0.65, 20, 4, 0.7, modes=50, stretch=1.2, equator=1.5, follows=0.5),  # the topside
-        Layer(2500, 2.5, 50, 16, 5, modes=25, stretch=1.2, mean_tecu=4),  # the plasmasphere
-        Layer(320, 0.18, 6, 0.4, 0.05, modes=90, stretch=1.2, follows=0.5),  # travelling disturbances
+        # The daily cycle
+        Layer(
+            360,
+            sigma_tecu=10,
+            length_deg=42,
+            memory_h=300,
+            rate_memory_h=24,
+            modes=64,
+            stretch=1.0,
+            equator=0.8,
+            sun_fixed=True,
+        ),
+        # The whole region's weather
+        _weather(400, sigma_tecu=0.8, length_deg=50, memory_h=6, rate_memory_h=1.5, modes=16),
+        # The F layer's underside, and its top
+        _weather(260, sigma_tecu=0.6, length_deg=15, memory_h=1.8, rate_memory_h=0.5, modes=70),
+        _weather(430, sigma_tecu=0.55, length_deg=15, memory_h=1.8, rate_memory_h=0.5, modes=70),
+        # The topside
+        _weather(900, sigma_tecu=0.65, length_deg=20, memory_h=4, rate_memory_h=0.7, modes=50),
+        # The plasmasphere
+        Layer(2500, sigma_tecu=2.5, length_deg=50, memory_h=16, rate_memory_h=5, modes=25, stretch=1.2, mean_tecu=4),
+        # Travelling disturbances
+        _weather(320, sigma_tecu=0.18, length_deg=6, memory_h=0.4, rate_memory_h=0.05, modes=90, equator=0.0),
     )
 )
 
 # Alone, the daily cycle stands for the whole profile. What a background lacks of it lies lower.
 ON_BACKGROUND = Prior((replace(DEFAULT.layers[0], height_km=310), *DEFAULT.layers[1:]))
 
-# P = 0.1 x x exp(-d / 100 km) about the background x, which `follows` counts in tens of TECU; a decay of 5 h.
-PUBLISHED = Prior((Layer(450, 10 * 0.1**0.5, 0.9, 5, 0, modes=500, follows=1, rough=True, cells=44),), published=True)
+# The paper's covariance of the background's errors: P_ij = 0.1 x_i x_j exp(-d_ij / 100 km), with x its vertical TEC.
+_PUBLISHED_LAYER = Layer(
+    height_km=450,
+    sigma_tecu=NOMINAL_TECU * 0.1**0.5,
+    follows=1,
+    length_deg=0.9,  # 100 km
+    rough=True,
+    memory_h=5,
+    rate_memory_h=0,  # a first-order Gauss-Markov process
+    modes=500,
+    cells=44,
+)
+PUBLISHED = Prior((_PUBLISHED_LAYER,), published=True)

@@ -121,4 +121,6 @@ def _basis(layer: Layer, stored: dict[str, Any]) -> Basis:
 
 
 def _kind_of(background: Background | None) -> str:
-    return "none" if background is None else "given" if background.high is None else "fitted"
+    if background is None:
+        return "none"
+    return "given" if background.high is None else "fitted"

@@ -1,5 +1,6 @@
 """The filter's states as an `Estimate`: at their own times, and forecast for the hours ahead."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -18,6 +19,8 @@ LONGEST_GAP_STEPS = 3 * 96  # after a longer silence, a state says nothing any m
 _LINES_AT_ONCE = 4096
 # The shells' heights are not the true profile's, and the receivers' biases hide the difference: an error of the level.
 _LEVEL_TECU, _LEVEL_SHARE = 0.25, 0.027
+_MAPPING_KM = 350  # the shell whose mapping takes a vertical sigma to the slant
+PREDICT, UPDATE, LAY = range(3)  # what random numbers are drawn for
 
 
 def random_at(step: int, purpose: int) -> np.random.Generator:
@@ -43,7 +46,7 @@ class State:
         noise_variance = self.field.variance(self.scales) * dynamics.noise_variance
         for step in range(self.step + 1, self.step + steps + 1):
             dynamics.advance(columns)
-            columns += np.tile(draw(random_at(step, 0), noise_variance), (2, 1))
+            columns += np.tile(draw(random_at(step, PREDICT), noise_variance), (2, 1))
         return replace(self, step=self.step + steps, columns=columns)
 
     @cached_property
@@ -58,14 +61,15 @@ class State:
         return along.tecu + both[:, 0] + phase(lines, self.step) * both[:, 1]
 
     def slant_sigma(self, lines: Sightlines) -> Floats:
-        """The simulated errors' scatter, what the modes leave out, the fine structure, and the error of the level."""
+        """Root sum square of four errors: of the filter, of the level, of dropped modes and of fine structure."""
         along = self.field.along(lines)
         tecu, design = self.field.design(lines, self.step, along)
-        slant, ratio = design @ self.columns, lines.pierce(350)[1]
+        slant, ratio = design @ self.columns, lines.pierce(_MAPPING_KM)[1]
         level_tecu = _LEVEL_TECU * ratio + _LEVEL_SHARE * np.abs(tecu + slant[:, 0])
         variance = np.mean(slant[:, 1:] ** 2, axis=1) + level_tecu**2
         left_out = along.each_layer(basis.left_out_tecu[:, None] for basis in self.field.bases)
-        variance += np.hstack(left_out) ** 2 @ np.maximum(self.scales, 1)  # calm over the network proves none beyond it
+        scales = np.maximum(self.scales, 1)  # it may be calm over the network and not beyond it
+        variance += np.hstack(left_out) ** 2 @ scales
         return np.sqrt(variance + (self.fine_tecu * ratio) ** 2)
 
 
@@ -88,7 +92,7 @@ class Timeline:
         for step in np.unique(steps[np.isfinite(steps)]):
             if estimate := self.at(int(step)):
                 rows = np.flatnonzero(steps == step)
-                for part in np.array_split(rows, -(-len(rows) // _LINES_AT_ONCE)):
+                for part in np.array_split(rows, math.ceil(len(rows) / _LINES_AT_ONCE)):
                     answer[part] = (estimate.slant_sigma if sigma else estimate.slant_tec)(lines[part])
         return answer
 

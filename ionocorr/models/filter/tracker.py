@@ -1,5 +1,6 @@
 """The ionosphere followed through time, one step after another, from past data alone."""
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 
@@ -16,7 +17,7 @@ from ionocorr.models.filter.field import Field
 from ionocorr.models.filter.kalman import BATCH_ROWS, Filter, Residuals, Step
 from ionocorr.models.filter.pieces import Pieces
 from ionocorr.models.filter.prior import DEFAULT, ON_BACKGROUND, Prior
-from ionocorr.models.filter.timeline import LONGEST_GAP_STEPS, State, random_at
+from ionocorr.models.filter.timeline import LAY, LONGEST_GAP_STEPS, PREDICT, UPDATE, State, random_at
 from ionocorr.models.filter.weights import Tally, Weights
 from ionocorr.observe.rays import Rays, Station
 from ionocorr.observe.soundings import Soundings
@@ -25,7 +26,7 @@ _NEW_GROUND_KM = 300.0  # a station this far from all others makes the layers be
 _LOOKING_UP_STEPS = 8  # for so long the bias of a sensor that looks up from orbit holds
 _JUMP_SIGMAS = 4.0
 _FLOOR_TECU, _FLOOR_SIGMA_TECU, _FLOOR_EVERY = 1.0, 0.3, 2  # the least slant TEC, checked each second step
-_PREDICT, _UPDATE, _LAY = range(3)  # what random numbers are drawn for
+_CHI_SQUARE_MEDIAN = 0.455  # with one degree of freedom
 
 
 class Tracker:
@@ -75,9 +76,9 @@ class Tracker:
         elif _farthest_km(sites_deg, self.layers.sites_deg) > _NEW_GROUND_KM:
             old, self.layers = self.layers, Field.over(self.prior, sites_deg, self.background)
             variance = self.layers.variance(self.weights.scales)
-            self.kalman.carry_over(self.layers.dynamics, self.layers.transfer(old), variance, random_at(step, _LAY))
+            self.kalman.carry_over(self.layers.dynamics, self.layers.transfer(old), variance, random_at(step, LAY))
         record = self._predict(step)
-        random = random_at(step, _UPDATE)
+        random = random_at(step, UPDATE)
         equations = self._equations(rays, pieces, soundings, step, random)
         if len(equations):
             self._update(equations, random, record)
@@ -85,25 +86,26 @@ class Tracker:
             self._keep_positive(rays.lines[pieces.last], step, record)
 
     def _begin(self, sites_deg: Floats, rays: Rays, pieces: Pieces, step: int) -> None:
-        """The first scale is how much more the phase changes than the prior expects."""
+        """Start from the prior, its variance raised if the first step's phase changes are larger than it expects."""
         self.layers, self.biases = Field.over(self.prior, sites_deg, self.background), BiasStates()
         self.weights, self.step = Weights(np.ones(len(self.prior.layers))), step - 1
         if not self.prior.published:
             rows = of_rays(rays, pieces, self.layers, step, lambda keys: np.zeros(len(keys), int))
             rows = rows[np.flatnonzero(rows.kind == PHASE)]
             variance = np.r_[np.ones(len(self.layers.layer_of)), self.layers.dynamics.change_variance]
-            ratio = np.median(rows.observed**2 / (rows.design**2 @ variance + rows.variance)) / 0.455
+            ratio = np.median(rows.observed**2 / (rows.design**2 @ variance + rows.variance)) / _CHI_SQUARE_MEDIAN
             self.weights.scales *= np.clip(ratio, 1, 1e3)
         variance = self.layers.variance(self.weights.scales)
-        self.kalman = Filter.at_rest(self.layers.dynamics, variance, random_at(step, _LAY))
+        self.kalman = Filter.at_rest(self.layers.dynamics, variance, random_at(step, LAY))
 
     def _predict(self, step: int) -> Step | None:
         assert self.step is not None
         if self.history == []:
             self.start = self.kalman.copy()
         variance, drift_variance = self.layers.variance(self.weights.scales), self.biases.drift_variance
-        for self.step in range(self.step + 1, step + 1):  # noqa: B020
-            record = self.kalman.predict(variance, drift_variance, random_at(self.step, _PREDICT))
+        for later in range(self.step + 1, step + 1):
+            self.step = later
+            record = self.kalman.predict(variance, drift_variance, random_at(later, PREDICT))
             if self.history is not None:
                 self.history.append(record)
         return None if self.history is None else record
@@ -126,7 +128,7 @@ class Tracker:
         variance, width = self.weights.variance(equations), len(self.kalman.columns)
         sigmas, redundancy = np.zeros((2, len(equations)))
         pull = np.zeros_like(self.kalman.columns)
-        batches = -(-len(equations) // BATCH_ROWS)
+        batches = math.ceil(len(equations) / BATCH_ROWS)
         for rows in (np.arange(first, len(equations), batches) for first in range(batches)):
             batch = equations[rows]
             left = self.kalman.update(batch.full_design(width), batch.observed, variance[rows], random, record)
@@ -139,7 +141,7 @@ class Tracker:
             self._follow_jumps(equations, sigmas, random)
 
     def _keep_positive(self, lines: Sightlines, step: int, record: Step | None) -> None:
-        """A small network can hardly tell TEC from its biases. That no ray has less than none is a help at night."""
+        """Raise the level if a ray's slant TEC is under the floor. A small network hardly separates TEC and biases."""
         short_tecu = _FLOOR_TECU - self.state().slant_tec(lines)
         if short_tecu[worst := int(np.argmax(short_tecu))] > 0:
             design = self.layers.design(lines[worst : worst + 1], step)[1]

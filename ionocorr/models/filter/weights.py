@@ -13,20 +13,20 @@ from ionocorr.models.filter.kalman import Residuals
 _SCALE_GAIN, _NOISE_GAIN = 0.1, 0.1  # the share of each step's evidence that is taken up
 _MOST_EVIDENCE = 10.0  # a step's variance ratio counts for no more than this
 _SCALE_RANGE = 0.03, 1e4
-_FACTOR_RANGE = 0.3, 1e4
+_LEAST_STATION_FACTOR, _LEAST_SENSOR_FACTOR, _MOST_FACTOR = 0.3, 1e-3, 1e4
 _FINE_STEPS = 2.0  # unmodelled structure wanders for about this many steps before it turns back
 _SUSPECT_RATIO = 3.0
 
 
 def _ratio(residuals: Residuals, rows: Bools) -> float:
-    """The rows' variance over the one assumed. One imaginary row that fits keeps a handful from saying much."""
+    """The rows' a posteriori variance factor. One pseudo-observation of factor 1 steadies it when rows are few."""
     redundancy = residuals.redundancy[rows]
     return float((redundancy @ np.minimum(residuals.sigmas[rows] ** 2, _MOST_EVIDENCE) + 1) / (redundancy.sum() + 1))
 
 
 @dataclass
 class Weights:
-    """Each is a variance over its first guess."""
+    """Variance factors: each is a learnt variance divided by its a priori value."""
 
     scales: Floats  # by layer
     noise: float = 1.0  # of the whole network's phase
@@ -56,11 +56,14 @@ class Weights:
             self.noise = float(np.clip(self.noise * shared, *_SCALE_RANGE))
             self.factors |= {name: self.factors[name] / shared for name in phases}
         for name, factor in self.factors.items():
-            least = _FACTOR_RANGE[0] if int(name[0]) != SOUNDING else 1e-3
-            self.factors[name] = min(max(factor, least), _FACTOR_RANGE[1])
+            least = _LEAST_SENSOR_FACTOR if name.startswith(f"{SOUNDING} ") else _LEAST_STATION_FACTOR
+            self.factors[name] = min(max(factor, least), _MOST_FACTOR)
 
     def _learn_scales(self, pull: Floats, layers: Field) -> None:
-        """A step along the likelihood's gradient: how hard the data pull on a layer, beside how hard they should."""
+        """A step along the likelihood's gradient.
+
+        A layer's variance rises if the real innovations correct it more than the ensemble's simulated ones do.
+        """
         size = len(layers.layer_of)
         evidence = (pull[:size] + pull[size : 2 * size]) ** 2
         totals = np.array([evidence[part].sum(axis=0) for part in layers.parts])

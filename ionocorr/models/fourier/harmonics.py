@@ -10,6 +10,7 @@ from ionocorr.models.estimate import Curve
 
 MOST_HARMONICS = 3  # with four curves of these, a set takes 64 bytes at most
 _SHORTEST_S, _LONGEST_S = 3 * 3600, 48 * 3600  # of the periods searched
+_NEAR_A_DAY = 0.3  # as a share of the day: periods from 17 to 31 hours
 _LEAST_GAIN = 0.02  # the share of the withheld days' RMS that a further term must remove
 _MOST_FOLDS = 10
 _RIDGE = 1e-3  # keeps harmonics tame in hours that no day covers
@@ -65,10 +66,11 @@ def periodogram(samples: Samples, near_a_day: bool = False) -> Curve:
     times_s, centred_m = samples.solar_s - samples.solar_s.min(), samples.values_m - samples.values_m.mean(axis=0)
     count = int(np.clip(8 * times_s.max() / _SHORTEST_S, 600, 4000))
     periods_s = 1 / np.linspace(1 / _SHORTEST_S, 1 / _LONGEST_S, count)
-    parts = np.array_split(2 * np.pi / periods_s, 1 + count * len(times_s) // 2_000_000)
+    parts = np.array_split(2 * np.pi / periods_s, 1 + count * len(times_s) // 2_000_000)  # to bound the memory
     powers = [np.concatenate([lombscargle(times_s, series, part) for part in parts]) for series in centred_m.T]
     share = 2 * np.sum(powers, axis=0) / max(np.sum(centred_m**2), 1e-12)
-    peak = int(np.argmax(share * (np.abs(periods_s / DAY_S - 1) < 0.3) if near_a_day else share))
+    eligible = np.where(np.abs(periods_s / DAY_S - 1) < _NEAR_A_DAY, share, 0.0) if near_a_day else share
+    peak = int(np.argmax(eligible))
     return Curve("Periodogram", "Period (h)", "Share of the variance", periods_s / 3600, share, peak)
 
 

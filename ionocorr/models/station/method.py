@@ -32,8 +32,21 @@ log = logging.getLogger(__name__)
 MASK_DEG = 15.0
 _REACH_KM = 1500.0  # what a station sees of the shell; a gradient is not followed much further
 _SMOOTHED_EPOCHS = 21
-_FLAT_SIGMA = 1.5, 0.15  # of a sky taken to be even: in TECU, and as a share of its TEC
-_FAR_SIGMA = 2.0, 0.25  # what each `_REACH_KM` from the station adds, likewise
+# Each sigma has a vertical part in TECU, and a part that is a share of the slant TEC.
+_FLAT_SIGMA_TECU, _FLAT_SIGMA_SHARE = 1.5, 0.15  # of taking the zenith value for the whole sky
+_FAR_SIGMA_TECU, _FAR_SIGMA_SHARE = 2.0, 0.25  # what each `_REACH_KM` from the station adds
+_TERM_PRIORS_TECU2 = {  # in the order of `LocalBasis.values`
+    "constant": 400.0,
+    "east": 4.0,
+    "north": 16.0,
+    "time": 4.0,
+    "east^2": 1.0,
+    "north^2": 4.0,
+    "time^2": 0.5,
+    "east north": 1.0,
+    "east time": 0.5,
+    "north time": 0.5,
+}
 
 
 @dataclass(frozen=True)
@@ -46,7 +59,7 @@ class LocalBasis:
 
     @property
     def prior_tecu2(self) -> Floats:
-        return np.array([400.0, 4, 16, 4, 1, 4, 0.5, 1, 0.5, 0.5])
+        return np.array(list(_TERM_PRIORS_TECU2.values()))
 
     def values(self, points: Floats, gps_seconds: Floats, middle_s: float) -> Floats:
         plane = equal_area(points, local_axes(self.station.lat_deg, self.station.lon_deg))
@@ -69,7 +82,7 @@ class EvenSky:
         return np.maximum(tecu, 0) * lines.pierce(self.shell_km)[1]
 
     def slant_sigma(self, lines: Sightlines) -> Floats:
-        return np.hypot(_FLAT_SIGMA[0] * lines.pierce(self.shell_km)[1], _FLAT_SIGMA[1] * self.slant_tec(lines))
+        return np.hypot(_FLAT_SIGMA_TECU * lines.pierce(self.shell_km)[1], _FLAT_SIGMA_SHARE * self.slant_tec(lines))
 
 
 @dataclass(frozen=True)
@@ -84,7 +97,7 @@ class NearestStations:
 
     def slant_sigma(self, lines: Sightlines) -> Floats:
         def sigma(estimate: Estimate, asked: Sightlines, reach: Floats) -> Floats:
-            far_tecu = np.hypot(_FAR_SIGMA[0] * asked.pierce(450)[1], _FAR_SIGMA[1] * estimate.slant_tec(asked))
+            far_tecu = np.hypot(_FAR_SIGMA_TECU * asked.pierce(450)[1], _FAR_SIGMA_SHARE * estimate.slant_tec(asked))
             return np.hypot(estimate.slant_sigma(asked), reach * far_tecu)
 
         return self._blend(lines, sigma)
@@ -96,7 +109,8 @@ class NearestStations:
             reach = chord * EARTH_RADIUS_KM / _REACH_KM
             bounds = np.searchsorted(times_s, [lines.gps_seconds - self.lasts_s, lines.gps_seconds + self.lasts_s])
             values = answer(estimate, lines, reach)
-            weight = (np.isfinite(values) & (bounds[1] > bounds[0])) / (reach**2 + 0.01) ** 2
+            has_data = bounds[1] > bounds[0]
+            weight = np.where(has_data & np.isfinite(values), 1 / (reach**2 + 0.01) ** 2, 0.0)
             sums += [weight * np.nan_to_num(values), weight]
         return sums[0] / np.where(sums[1] > 0, sums[1], np.nan)
 
@@ -123,7 +137,7 @@ class SingleStation:
         stations = [own.stations[own.station[0]] for own in seen]
         alone = [self._solve(join_rays([own])) for own in track(seen, "Solving stations", len(seen))]
         parts = [(s, one.zenith[0].gps_seconds, one.estimate) for s, one in zip(stations, alone, strict=True)]
-        of_satellites = len(alone) == 1  # each station has its own idea of them
+        of_satellites = len(alone) == 1  # with several, each station has its own estimate of the satellites' biases
         return Solution(
             NearestStations(parts, self.window_s),
             biases=tuple(b for one in alone for b in one.biases if of_satellites or b.owner == one.zenith[0].station),
@@ -191,6 +205,8 @@ def _series_notes(series: ZenithSeries) -> Iterator[str]:
 
 
 def _curves(series: ZenithSeries) -> Iterator[Curve]:
-    for way, rms_tecu in series.scan.rms_tecu.items() if series.scan else ():
+    if series.scan is None:
+        return
+    for way, rms_tecu in series.scan.rms_tecu.items():
         title = f"{series.station}: exponent scan, {way}"
         yield Curve(title, "exponent", "RMS from the map (TECU)", EXPONENTS, rms_tecu, int(np.argmin(rms_tecu)))

@@ -140,6 +140,7 @@ def annual_sinusoids(series: Iterable[ZenithSeries]) -> dict[str, tuple[Sinusoid
                 f"{station}: over {len(rows)} days, the best exponent is {fitted.amplitude:.4f} "
                 f"sin(2 pi day / 360 {fitted.phase_rad:+.4f}) {fitted.offset:+.4f}"
             )
-            caution = f"; they span only {span_days} days, so it does not hold for the year"
-            found[station] = fitted, line + caution * (span_days < _TELLING_SPAN_DAYS)
+            if span_days < _TELLING_SPAN_DAYS:
+                line += f"; they span only {span_days} days, so it does not hold for the year"
+            found[station] = fitted, line
     return found

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ionocorr.arrays import Floats, Ints
+from ionocorr.arrays import Bools, Floats, Ints
 from ionocorr.geodesy.mapping import modified_mapping
 from ionocorr.geodesy.sightlines import Sightlines, lat_lon_deg
 from ionocorr.models.background import Background
@@ -62,7 +62,7 @@ class Model:
         return blocks[0] if len(blocks) == 1 else np.hstack(blocks)
 
     def terms(self, lines: Sightlines, sensor: Soundings | None = None) -> Floats:
-        """Two rows: the background's TEC, and what one sigma more of its unknown adds."""
+        """Two rows, as in `Background.terms`: the background's TEC, and its change for one sigma of solar flux."""
         if self.background is None:
             return np.zeros((2, len(lines)))
         if sensor is not None:
@@ -102,14 +102,17 @@ class WindowedEstimate:
         return np.sqrt(self._variances(lines)[0])
 
     def slant_sigma(self, lines: Sightlines) -> Floats:
-        """The formal sigma made realistic, and rising to that of a climatology where the data have told nothing."""
+        """The formal sigma, inflated for correlated samples, with the basis's misfit added.
+
+        Where the data have not reduced the prior variance, the sigma of a climatology is added too.
+        """
         formal, prior = self._variances(lines)
         inflated = formal * self.inflation / (1 + formal * (self.inflation - 1) / prior)
         unknown = np.minimum(formal / prior, 1) * background_sigma(lines, self.slant_tec(lines)) ** 2
         return np.sqrt(inflated + unknown + self.misfit_tecu2 * self.model.mapping(lines) ** 2)
 
     def _variances(self, lines: Sightlines) -> Floats:
-        """Two rows: after the data, and before."""
+        """Two rows: the posterior variance of slant TEC, and its prior variance."""
         variances = np.zeros((2, len(lines)))
         for rows, place, weight, _, design in self._pieces(lines):
             variances[0, rows] += weight * np.einsum("ij,ij->i", design @ self.covariance[place], design)
@@ -117,12 +120,13 @@ class WindowedEstimate:
         return np.where(self._served(lines), np.maximum(variances, 1e-12), np.nan)
 
     def _place(self, lines: Sightlines) -> Floats:
-        """Each time's place among the windows: between two, in proportion, unless they hold in steps."""
+        """Each time as an index into `windows`: fractional between two middles, or whole in the published forms."""
         middles_s = (self.windows + 0.5) * self.model.window_s
         place = np.interp(np.nan_to_num(lines.gps_seconds), middles_s, np.arange(len(middles_s)))
         return np.floor(place + 0.5) if self.model.published else place
 
-    def _served(self, lines: Sightlines) -> np.ndarray:
+    def _served(self, lines: Sightlines) -> Bools:
+        """Whether each time lies in a window with data, or in one next to it."""
         nearest = self.windows[np.floor(self._place(lines) + 0.5).astype(int)]
         return np.abs(lines.gps_seconds / self.model.window_s - nearest - 0.5) <= 1.5
 

@@ -1,6 +1,6 @@
 """Least squares on normal matrices, for unknowns that belong to one window and unknowns that all windows share.
 
-Windows are eliminated one by one, so the cost is linear in their number. It knows no ionosphere.
+Windows are eliminated one by one, so the cost is linear in their number. Nothing here is specific to TEC.
 """
 
 from collections.abc import Sequence
@@ -118,7 +118,10 @@ class Adjustment:
         return group.count - float(trace) / group.variance
 
     def whitened(self, group: Normals) -> Floats:
-        """The group's normals in axes where the covariance is one, flat: a dot product of two is tr(C N1 C N2)."""
+        """The group's normal matrix N, whitened by the covariance C and flattened.
+
+        The dot product of two groups' results is tr(C N1 C N2), which LS-VCE needs.
+        """
         cross = -group.local @ self._coupling
         cross[..., group.columns] += group.cross
         rows = self.local.size

@@ -16,6 +16,8 @@ MASK_DEG = 10.0
 INTERVAL_S = 300
 _SHORTEST_ARC_S = 600  # the code's multipath does not average out of a shorter one
 _BAD_STATION, _BAD_ARC = 4.0, 8.0  # times the usual misfit
+_HARMLESS_STATION_TECU = 2.0  # a smaller misfit is never bad
+_LEAST_ARC_TECU = 0.5  # the usual misfit of an arc is taken to be at least this
 _NORMAL_SIGMAS = 1.4826  # in a median absolute deviation
 _MOST_INFLATION = 12.0
 
@@ -67,7 +69,9 @@ def screen(samples: Rays, residual_tecu: Floats, model_tecu: Floats) -> tuple[Bo
     misfit_tecu = _NORMAL_SIGMAS * _median_by(samples.station, np.abs(residual_tecu) * root)
     relative = misfit_tecu / (10 + _median_by(samples.station, np.abs(model_tecu) * root))
     present = np.unique(samples.station)
-    bad = (relative > _BAD_STATION * np.median(relative[present])) & (misfit_tecu > 2) & (len(present) > 2)
+    stands_out = relative > _BAD_STATION * np.median(relative[present])
+    has_majority = len(present) > 2  # of two stations, either could be the bad one
+    bad = stands_out & (misfit_tecu > _HARMLESS_STATION_TECU) & has_majority
     usual_tecu = np.median(misfit_tecu[present])
     suspects = {
         samples.stations[at].name: f"misfit of {misfit_tecu[at]:.1f} TECU against the usual {usual_tecu:.1f}; dropped"
@@ -75,7 +79,7 @@ def screen(samples: Rays, residual_tecu: Floats, model_tecu: Floats) -> tuple[Bo
     }
     arc_tecu = np.sqrt(np.bincount(samples.arc, (residual_tecu * root) ** 2) / np.bincount(samples.arc))[samples.arc]
     signal = samples.station.astype(int) * len(samples.pairs) + samples.pair
-    limit_tecu = _BAD_ARC * np.maximum(_median_by(signal, arc_tecu), 0.5)
+    limit_tecu = _BAD_ARC * np.maximum(_median_by(signal, arc_tecu), _LEAST_ARC_TECU)
     return ~bad[samples.station] & (arc_tecu <= limit_tecu[signal]), suspects
 
 
@@ -89,8 +93,9 @@ def inflation(samples: Rays, residual_tecu: Floats) -> float:
 
 
 def _median_by(group: Ints, values: Floats) -> Floats:
-    """Zero for a number that no value has."""
+    """Each group's median, the upper one of an even count; zero for a group with no values."""
     counts = np.bincount(group)
-    return np.where(
-        counts, values[np.lexsort([values, group])][np.cumsum(counts) - (counts + 1) // 2 - (counts == 0)], 0
-    )
+    ordered, starts, present = values[np.lexsort([values, group])], np.cumsum(counts) - counts, counts > 0
+    medians = np.zeros(len(counts))
+    medians[present] = ordered[(starts + counts // 2)[present]]
+    return medians

@@ -19,6 +19,7 @@ from ionocorr.observe.soundings import Soundings
 
 _LEAST_MISFIT_TECU2 = 0.25  # even where a few rays are fitted exactly
 _SCREENING_ROUNDS = 4
+_GROSS_SHARE = 0.2  # screening goes on while a round drops more than this share of the squared residuals
 _LOOSE_TECU2 = 1e4  # the ridge, until the L-curve has been drawn
 
 
@@ -50,7 +51,8 @@ def solve_windows(
     keep, suspects = _drop_outliers(problem, rays, groups)
     if l_curve:
         curves = (choose_strength(groups, prior, len(problem.shared)),)
-    solved, sigmas = estimate_variances(groups, len(problem.shared), variance_method, 1e-6 if model.published else 1e-3)
+    tolerance = 1e-6 if model.published else 1e-3
+    solved, sigmas = estimate_variances(groups, len(problem.shared), variance_method, tolerance)
     residual_tecu, kept = problem.residuals_tecu(solved), samples.select(keep)
     vertical_tecu = residual_tecu[keep] / model.mapping(kept.lines)
     estimate = replace(
@@ -84,7 +86,7 @@ def _drop_outliers(
         keep[rows], suspects = good, suspects | named
         for group, dropped in zip(rays, problem.ray_groups(rows[~good]), strict=True):
             group.remove(dropped)
-        if np.sum(residual_tecu[~good] ** 2) <= 0.2 * np.sum(residual_tecu**2):
+        if np.sum(residual_tecu[~good] ** 2) <= _GROSS_SHARE * np.sum(residual_tecu**2):
             break
     return keep, suspects
 

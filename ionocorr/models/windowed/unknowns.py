@@ -21,18 +21,21 @@ _DATUM_SIGMA_NS = 1e-3
 
 
 class SharedUnknowns:
-    """Lays out the columns. A code bias that `known` gives is taken from the observations, and has none."""
+    """Gives each a column. A code bias that `known` gives gets none: it is removed from the observations."""
 
     def __init__(self, samples: Rays, sensors: Sequence[Soundings], window_s: float, known: KnownBias) -> None:
         self._samples, self._sigmas = samples, [1.0]
         self._owners: dict[int, tuple[str, str]] = {}
         self._datums: list[Ints] = []
         names = np.array([station.name for station in samples.stations])
-        receivers = self._code_columns(samples.station, lambda rows: names[samples.station[rows]], known, False)
-        keys = satellite_keys(samples.satellite)
-        satellites = self._code_columns(keys, lambda rows: samples.satellite[rows], known, True)
-        self._columns = np.stack([receivers[0], satellites[0]], axis=1)
-        self.observed_tecu = samples.code_tecu + samples.tecu_per_ns * (receivers[1] + satellites[1])
+        receiver_columns, receiver_ns = self._code_columns(
+            samples.station, lambda rows: names[samples.station[rows]], known, of_satellites=False
+        )
+        satellite_columns, satellite_ns = self._code_columns(
+            satellite_keys(samples.satellite), lambda rows: samples.satellite[rows], known, of_satellites=True
+        )
+        self._columns = np.stack([receiver_columns, satellite_columns], axis=1)
+        self.observed_tecu = samples.code_tecu + samples.tecu_per_ns * (receiver_ns + satellite_ns)
         self.sensor_columns = [self._sensor_columns(sensor, window_s) for sensor in sensors]
 
     def __len__(self) -> int:
@@ -44,7 +47,8 @@ class SharedUnknowns:
 
     def ray_design(self, rows: Ints, unknown_tecu: Floats) -> sparse.csr_array:
         columns = self._columns[rows]
-        return self._design(columns, -self._samples.tecu_per_ns[rows, None] * (columns != BACKGROUND), unknown_tecu)
+        estimated = columns != BACKGROUND  # a known bias has no column of its own
+        return self._design(columns, np.where(estimated, -self._samples.tecu_per_ns[rows, None], 0.0), unknown_tecu)
 
     def sensor_design(self, number: int, rows: Ints, unknown_tecu: Floats) -> sparse.csr_array:
         return self._design(self.sensor_columns[number][rows, None], np.ones((len(rows), 1)), unknown_tecu)
@@ -78,7 +82,8 @@ class SharedUnknowns:
     ) -> tuple[Ints, Floats]:
         """For each sample, its owner's column (`BACKGROUND` for none) and its known bias in ns."""
         samples = self._samples
-        _, first, inverse = np.unique(owner * np.int64(len(samples.pairs)) + samples.pair, True, True)
+        owner_and_pair = owner * np.int64(len(samples.pairs)) + samples.pair
+        _, first, inverse = np.unique(owner_and_pair, return_index=True, return_inverse=True)
         columns, values_ns = np.full(len(first), BACKGROUND), np.zeros(len(first))
         for at, (name, pair) in enumerate(zip(names(first).tolist(), samples.pair[first].tolist(), strict=True)):
             value_ns = known(name, samples.pairs[pair])
@@ -94,6 +99,8 @@ class SharedUnknowns:
         return columns[inverse], values_ns[inverse]
 
     def _sensor_columns(self, sensor: Soundings, window_s: float) -> Ints:
-        spans, span = np.unique(sensor.gps_seconds // window_s * sensor.looks_up, return_inverse=True)
+        """Each sounding's bias column: one a window for a sensor that looks up, or else one for the day."""
+        window = sensor.gps_seconds // window_s if sensor.looks_up else np.zeros(len(sensor))
+        spans, span = np.unique(window, return_inverse=True)
         self._sigmas += [_SENSOR_SIGMA_TECU] * len(spans)
         return len(self) - len(spans) + span
