@@ -60,7 +60,7 @@ class Harmonic:
         if not self.published:
             bases.append(HarmonicBasis(min(self.degree, _PLASMASPHERE_DEGREE), _PLASMASPHERE_KM))
         model = Model(tuple(bases), self.window_s, self.background, self.shell_km is None, self.published)
-        samples = sample(rays)
+        samples = sample(rays, published=self.published)
         sensors = self.sources.soundings(samples, GLOBE)
         fitted = solve_windows(model, samples, sensors, variance_method=self.variance_method)
         # Only what the maps need is held, not the rays: a long fit keeps this for each of its days.

@@ -31,15 +31,19 @@ def by_station(rays: Rays) -> Iterator[Rays]:
             yield replace(rays, **{name: getattr(rays, name)[start:end] for name in names})
 
 
-def sample(rays: Rays, code_alone: bool = False) -> Rays:
-    """One row an arc each `INTERVAL_S`. Its `code_tecu` is the levelled phase, or else the interval's mean code."""
-    samples = join_rays(_sample(own.select(own.elevation_deg >= MASK_DEG), code_alone) for own in by_station(rays))
+def sample(rays: Rays, code_alone: bool = False, published: bool = False) -> Rays:
+    """One row an arc each `INTERVAL_S`. Its `code_tecu` is the levelled phase, or else the interval's mean code.
+
+    If `published`, the levelling weights all of an arc's rays alike, as both papers that use it do.
+    """
+    visible = (own.select(own.elevation_deg >= MASK_DEG) for own in by_station(rays))
+    samples = join_rays(_sample(own, code_alone, published) for own in visible)
     if not len(samples):
         raise InputError(f"no station has rays above {MASK_DEG:g} degrees")
     return samples
 
 
-def _sample(rays: Rays, code_alone: bool) -> Rays:
+def _sample(rays: Rays, code_alone: bool, published: bool) -> Rays:
     if not len(rays):
         return rays
     starts = (np.diff(rays.arc, prepend=-1) != 0) | (np.diff(rays.gps_seconds // INTERVAL_S, prepend=-1) != 0)
@@ -52,7 +56,14 @@ def _sample(rays: Rays, code_alone: bool) -> Rays:
     arc_start = np.flatnonzero(np.diff(rays.arc, prepend=-1))
     span_s = np.maximum.reduceat(rays.gps_seconds, arc_start) - rays.gps_seconds[arc_start]
     keep &= (span_s >= min(_SHORTEST_ARC_S, span_s.max() / 2))[rays.arc]
-    return replace(rays, code_tecu=levelled_tecu(rays)).select(keep)
+    return replace(rays, code_tecu=_evenly_levelled_tecu(rays) if published else levelled_tecu(rays)).select(keep)
+
+
+def _evenly_levelled_tecu(rays: Rays) -> Floats:
+    """Each row's phase plus its arc's plain mean of code minus phase."""
+    arc_start = np.flatnonzero(np.diff(rays.arc, prepend=-1))
+    phase_tecu = rays.phase_tecu - rays.phase_tecu[arc_start][rays.arc]  # the raw constant can be 1e9
+    return phase_tecu + (np.bincount(rays.arc, rays.code_tecu - phase_tecu) / np.bincount(rays.arc))[rays.arc]
 
 
 def weights(samples: Rays) -> Floats:

@@ -68,7 +68,7 @@ class WindowedSpline:
     variance_method: str = "ls-vce"
 
     def solve(self, rays: Rays) -> Solution:
-        samples = sample(rays)
+        samples = sample(rays, published=self.published)
         box = self.sources.box(samples, self.shell_km)
         sensors = self.sources.soundings(samples, box)
         if self.levels is None:

@@ -11,6 +11,8 @@ from ionocorr.formats.products.biases import CodeBias, CodeBiases
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.signals import L1_M_PER_TECU
+from ionocorr.models.windowed.harmonic import Harmonic
+from ionocorr.models.windowed.samples import MASK_DEG
 from ionocorr.models.windowed.sources import Sources
 from ionocorr.models.windowed.spline import WindowedSpline, level_functions
 from ionocorr.observe.extract import join_rays
@@ -42,6 +44,21 @@ def test_the_published_form_has_24_coefficients_that_hold_for_two_hours():
     (curve,) = solution.curves
     assert 0 < curve.chosen < len(curve.x) - 1
     assert rms(solution.estimate.slant_tec(USERS) - Shell().slant_tec(USERS)) < 3
+
+
+@pytest.mark.parametrize("method", [WindowedSpline(Sources()), Harmonic(Sources(), None, 2, published=True)])
+def test_the_published_forms_level_an_arc_on_its_plain_mean(method):
+    """A code error that grows with elevation, but whose plain mean is zero on every arc, changes nothing."""
+    rays = shell_rays()
+    rays = rays.select(rays.elevation_deg >= MASK_DEG)
+    arc_mean_deg = np.bincount(rays.arc, rays.elevation_deg) / np.bincount(rays.arc)
+    spoilt = replace(rays, code_tecu=rays.code_tecu + rays.elevation_deg - arc_mean_deg[rays.arc])
+
+    def change_tecu(form):
+        return rms(form.solve(spoilt).estimate.slant_tec(USERS) - form.solve(rays).estimate.slant_tec(USERS))
+
+    assert change_tecu(method) < 1e-3
+    assert change_tecu(replace(method, published=False)) > 0.1
 
 
 def test_the_field_the_biases_and_the_variances_are_recovered():
