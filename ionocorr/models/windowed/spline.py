@@ -83,7 +83,10 @@ class WindowedSpline:
         return solve_windows(model, samples, sensors, known, self.variance_method, l_curve=self.published)
 
     def _search(self, samples: Rays, sensors: Sequence[Soundings], box: Region) -> Solution:
-        """The residual favours more coefficients, so the error at withheld stations decides, if any can be spared."""
+        """The published form keeps the least residual, as its paper does.
+
+        That favours more coefficients, so in ours the error at withheld stations decides, if any can be spared.
+        """
         folds = min(_FOLDS, len(samples.stations))
         fold = samples.station % folds
         solutions, scores = [], []
@@ -96,13 +99,14 @@ class WindowedSpline:
             solutions.append(whole.solution)
             scores.append((whole.residual_tecu, _rms(np.concatenate([[], *errors]))))
         residual_tecu, withheld_tecu = np.array(scores).T
-        by_residual = bool(np.isnan(withheld_tecu).any())
+        none_withheld = bool(np.isnan(withheld_tecu).any())
+        by_residual = self.published or none_withheld
         deciding = residual_tecu if by_residual else withheld_tecu
         best = int(np.argmin(deciding))
         counts = np.array([(2**lon + 2) * (2**lat + 2) for lon, lat in _SEARCHED_LEVELS], float)
         notes = [
             f"Levels {lon},{lat} ({counts[n]:3.0f} coefficients): residual {residual_tecu[n]:.2f} TECU"
-            + ("" if by_residual else f", withheld {withheld_tecu[n]:.2f} TECU")
+            + ("" if none_withheld else f", withheld {withheld_tecu[n]:.2f} TECU")
             + (" - chosen" if n == best else "")
             for n, (lon, lat) in enumerate(_SEARCHED_LEVELS)
         ]

@@ -132,6 +132,16 @@ def test_the_level_search_reports_every_level_and_keeps_the_least_withheld_error
     assert solution.curves[-1].y[solution.curves[-1].chosen] == pytest.approx(withheld[chosen], abs=0.005)
 
 
+def test_the_published_level_search_keeps_the_least_residual():
+    rays = shell_rays()
+    solution = WindowedSpline(Sources(), None).solve(rays.select(rays.gps_seconds < SCENARIO.start_s + 3600))
+    rows = [note for note in solution.notes if note.startswith("Levels")]
+    (chosen,) = [number for number, row in enumerate(rows) if row.endswith("chosen")]
+    residual, withheld = np.array([re.findall(r"(\S+) TECU", row) for row in rows], float).T
+    assert residual[chosen] == residual.min()
+    assert withheld[chosen] > withheld.min()
+
+
 def test_the_command_packs_the_published_form(network, scenario, tmp_path):
     result = run("fit", network.folder, "-o", tmp_path / "a.ioc", "--preset", "published", "--bytes", 64)
     assert "L-curve: k =" in result.stdout
