@@ -59,7 +59,14 @@ class Harmonic:
         bases = [HarmonicBasis(self.degree, self.shell_km or _SHELL_KM)]
         if not self.published:
             bases.append(HarmonicBasis(min(self.degree, _PLASMASPHERE_DEGREE), _PLASMASPHERE_KM))
-        model = Model(tuple(bases), self.window_s, self.background, self.shell_km is None, self.published)
+        model = Model(
+            tuple(bases),
+            self.window_s,
+            self.background,
+            modified_mapping=self.shell_km is None,
+            published=self.published,
+            even_weights=self.published,  # the paper adjusts vertical TEC, with one variance for all of GPS
+        )
         samples = sample(rays, published=self.published)
         sensors = self.sources.soundings(samples, GLOBE)
         fitted = solve_windows(model, samples, sensors, variance_method=self.variance_method)

@@ -39,6 +39,7 @@ class Model:
     background: Background | None = None
     modified_mapping: bool = False  # for the first shell
     published: bool = False  # steps between windows, a thin background, and sensors taken to see all of the TEC
+    even_weights: bool = False  # rays weigh the same once mapped to the vertical; else by sin^2(elevation)
 
     @property
     def prior_tecu2(self) -> Floats:
@@ -49,6 +50,10 @@ class Model:
         return (
             modified_mapping(lines.elevation_deg) if self.modified_mapping else lines.pierce(self.bases[0].height_km)[1]
         )
+
+    def weights(self, lines: Sightlines) -> Floats:
+        """The weight of slant TEC along each line; one at the zenith."""
+        return self.mapping(lines) ** -2 if self.even_weights else np.sin(np.radians(lines.elevation_deg)) ** 2
 
     def design(self, lines: Sightlines, window: int, sensor: Soundings | None = None) -> Floats:
         """The matrix from a window's coefficients to TEC along the lines, or to the part that a sensor sees."""

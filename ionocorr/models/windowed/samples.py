@@ -66,17 +66,12 @@ def _evenly_levelled_tecu(rays: Rays) -> Floats:
     return phase_tecu + (np.bincount(rays.arc, rays.code_tecu - phase_tecu) / np.bincount(rays.arc))[rays.arc]
 
 
-def weights(samples: Rays) -> Floats:
-    """One at the zenith."""
-    return np.sin(np.radians(samples.elevation_deg)) ** 2
-
-
-def screen(samples: Rays, residual_tecu: Floats, model_tecu: Floats) -> tuple[Bools, dict[str, str]]:
+def screen(samples: Rays, weights: Floats, residual_tecu: Floats, model_tecu: Floats) -> tuple[Bools, dict[str, str]]:
     """Which samples to keep, and the stations that are dropped whole, with the reason.
 
     A station's misfit is taken relative to the TEC above it, so that one in the tropics is not bad for being there.
     """
-    root = np.sqrt(weights(samples))
+    root = np.sqrt(weights)
     misfit_tecu = _NORMAL_SIGMAS * _median_by(samples.station, np.abs(residual_tecu) * root)
     relative = misfit_tecu / (10 + _median_by(samples.station, np.abs(model_tecu) * root))
     present = np.unique(samples.station)
@@ -94,9 +89,9 @@ def screen(samples: Rays, residual_tecu: Floats, model_tecu: Floats) -> tuple[Bo
     return ~bad[samples.station] & (arc_tecu <= limit_tecu[signal]), suspects
 
 
-def inflation(samples: Rays, residual_tecu: Floats) -> float:
+def inflation(samples: Rays, weights: Floats, residual_tecu: Floats) -> float:
     """How many samples are worth one independent observation, from the correlation of neighbours on an arc."""
-    residual_tecu = residual_tecu * np.sqrt(weights(samples))
+    residual_tecu = residual_tecu * np.sqrt(weights)
     follows = np.diff(samples.arc) == 0
     earlier, later = residual_tecu[:-1][follows], residual_tecu[1:][follows]
     correlation = 2 * (earlier @ later) / (earlier @ earlier + later @ later + 1e-9)

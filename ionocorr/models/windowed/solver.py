@@ -11,7 +11,7 @@ from ionocorr.models.estimate import Curve, Group, Solution
 from ionocorr.models.windowed.l_curve import choose_strength
 from ionocorr.models.windowed.model import LINES_AT_ONCE, Model, WindowedEstimate
 from ionocorr.models.windowed.normals import Adjustment, Normals
-from ionocorr.models.windowed.samples import inflation, screen, weights
+from ionocorr.models.windowed.samples import inflation, screen
 from ionocorr.models.windowed.unknowns import BACKGROUND, KnownBias, SharedUnknowns
 from ionocorr.models.windowed.variance_components import estimate_variances
 from ionocorr.observe.rays import Rays
@@ -58,7 +58,7 @@ def solve_windows(
     estimate = replace(
         problem.estimate(solved, prior),
         misfit_tecu2=max(min(group.variance for group in rays if group.count), _LEAST_MISFIT_TECU2),
-        inflation=inflation(kept, residual_tecu[keep]),
+        inflation=inflation(kept, problem.weights[keep], residual_tecu[keep]),
     )
     sensor_biases = [(None, None)] * len(rays) + [problem.shared.sensor_bias(n, solved) for n in range(len(sensors))]
     summary = tuple(
@@ -82,7 +82,7 @@ def _drop_outliers(
         solved = estimate_variances(groups, len(problem.shared), "helmert", tolerance=0.2)[0]
         rows, residual_tecu = np.flatnonzero(keep), problem.residuals_tecu(solved)[keep]
         level_tecu = (problem.shared.observed_tecu - problem.bias_tecu(solved))[keep]
-        good, named = screen(problem.samples.select(keep), residual_tecu, level_tecu)
+        good, named = screen(problem.samples.select(keep), problem.weights[keep], residual_tecu, level_tecu)
         keep[rows], suspects = good, suspects | named
         for group, dropped in zip(rays, problem.ray_groups(rows[~good]), strict=True):
             group.remove(dropped)
@@ -101,7 +101,7 @@ class _Problem:
         self.shared = SharedUnknowns(samples, sensors, model.window_s, known)
         system = samples.satellite.astype("U1")
         self._systems = {SYSTEM_NAMES[letter]: system == letter for letter in np.unique(system).tolist()}
-        self._weights, self._terms = weights(samples), np.zeros((2, len(samples)))
+        self.weights, self._terms = model.weights(samples.lines), np.zeros((2, len(samples)))
         if model.background:
             for start in range(0, len(samples), 16 * LINES_AT_ONCE):
                 rows = slice(start, start + 16 * LINES_AT_ONCE)
@@ -116,7 +116,7 @@ class _Problem:
                 tecu, unknown_tecu = self._terms[:, part]
                 local = self.model.design(self.samples.lines[part], self.windows[place])
                 shared = self.shared.ray_design(part, unknown_tecu)
-                group.add(place, local, shared, self.shared.observed_tecu[part] - tecu, self._weights[part])
+                group.add(place, local, shared, self.shared.observed_tecu[part] - tecu, self.weights[part])
         return groups
 
     def sensor_groups(self) -> Iterator[Normals]:

@@ -1,6 +1,6 @@
 """The method `harmonic`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -65,7 +65,17 @@ def test_the_axes_stand_on_the_geomagnetic_pole_and_follow_the_sun():
 
 @pytest.fixture(scope="module")
 def published():
-    return Harmonic(Sources(), Background(FLAT), window_s=7200, published=True).solve(shell_rays(Tilted()))
+    """The noise is the same at every elevation once it is mapped to the vertical, as the paper takes it to be."""
+    clean, noisy = shell_rays(Tilted(), 0.0), shell_rays(Tilted())
+    scale = np.sin(np.radians(clean.elevation_deg)) * modified_mapping(clean.elevation_deg)
+    noise_tecu = scale * (noisy.code_tecu - clean.code_tecu)
+    rays = replace(clean, code_tecu=clean.code_tecu + noise_tecu, phase_tecu=clean.phase_tecu + noise_tecu)
+    return Harmonic(Sources(), Background(FLAT), window_s=7200, published=True).solve(rays)
+
+
+def test_the_published_form_weights_all_vertical_tec_alike(published):
+    lines = Sightlines.of(SCENARIO.start_s, 49, 9, 0, np.array([10, 30, 90]))
+    assert published.estimate.model.weights(lines) * modified_mapping(lines.elevation_deg) ** 2 == pytest.approx(1)
 
 
 def test_the_published_form_recovers_the_field_the_variances_and_every_bias(published):
