@@ -17,7 +17,15 @@ from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, Sightlines, equal_area,
 from ionocorr.geodesy.signals import SYSTEM_NAMES
 from ionocorr.geodesy.timescales import day_of_year
 from ionocorr.models.estimate import Bias, Curve, Estimate, Solution
-from ionocorr.models.station.zenith import EXPONENTS, INTERPOLATIONS, PUBLISHED_SINUSOID, Verticals, ZenithSeries
+from ionocorr.models.station.zenith import (
+    EXPONENTS,
+    HALF_HOUR_WITHIN_S,
+    INTERPOLATIONS,
+    ONE_EPOCH_WITHIN_S,
+    PUBLISHED_SINUSOID,
+    Verticals,
+    ZenithSeries,
+)
 from ionocorr.models.windowed.model import Model
 from ionocorr.models.windowed.samples import by_station, sample
 from ionocorr.models.windowed.solver import solve_windows
@@ -155,7 +163,8 @@ class SingleStation:
         verticals = self._verticals(rays, known, local)
         usual = PUBLISHED_SINUSOID(day_of_year(float(np.median(rays.gps_seconds)))) if self.published else 1.0
         series = verticals.series(round(usual, 2) if self.exponent is None else self.exponent)
-        series = replace(series, scan=verticals.scan(self.maps))
+        within_s = ONE_EPOCH_WITHIN_S if self.published else HALF_HOUR_WITHIN_S
+        series = replace(series, scan=verticals.scan(self.maps, within_s))
         pair = samples.pairs[np.bincount(samples.pair).argmax()]
         notes = (_bias_note(station.name, pair, known, local.biases), *_series_notes(series))
         estimate = EvenSky(series, self.shell_km) if self.published else local.estimate
@@ -197,7 +206,7 @@ def _series_notes(series: ZenithSeries) -> Iterator[str]:
             log.warning("%s, which means that a code bias is wrong; they are left as they are", line)
         yield line
     if scan := series.scan:
-        error_tecu = series.around(scan.gps_seconds) - scan.map_tecu[INTERPOLATIONS[-1]]
+        error_tecu = series.around(scan.gps_seconds, scan.within_s) - scan.map_tecu[INTERPOLATIONS[-1]]
         rms_tecu = np.sqrt(np.mean(error_tecu**2))
         yield f"{name}: {rms_tecu:.2f} TECU RMS from {len(error_tecu)} IONEX maps, mean {error_tecu.mean():+.2f}"
         for way in INTERPOLATIONS:

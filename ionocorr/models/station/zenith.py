@@ -17,7 +17,9 @@ from ionocorr.observe.rays import Station
 
 EXPONENTS = np.linspace(0, 5, 51)
 INTERPOLATIONS = ("nearest node", "mean of four", "distance-weighted")
-_COMPARED_WITHIN_S = 900  # the series is averaged this far on either side of a map's time
+# The series is compared with a map by its mean this far on either side of the map's time.
+HALF_HOUR_WITHIN_S = 900.0  # which takes the code's noise out
+ONE_EPOCH_WITHIN_S = 15.0  # as published: the map's own epoch, of those 30 s apart
 _YEAR_DAYS = 360  # as published
 _TELLING_SPAN_DAYS = 180
 
@@ -54,6 +56,7 @@ class ExponentScan:
     gps_seconds: Floats  # of the maps
     map_tecu: Mapping[str, Floats]
     rms_tecu: Mapping[str, Floats]
+    within_s: float = HALF_HOUR_WITHIN_S
 
     def best(self, interpolation: str = INTERPOLATIONS[-1]) -> float:
         return round(float(EXPONENTS[np.argmin(self.rms_tecu[interpolation])]), 1)
@@ -74,9 +77,9 @@ class ZenithSeries:
     def middle_s(self) -> float:
         return float(np.median(self.gps_seconds))
 
-    def around(self, gps_seconds: Floats) -> Floats:
-        """The mean over the half hour about each time; NaN where there is no value."""
-        near = np.abs(gps_seconds[:, None] - self.gps_seconds) <= _COMPARED_WITHIN_S
+    def around(self, gps_seconds: Floats, within_s: float = HALF_HOUR_WITHIN_S) -> Floats:
+        """The mean of the values within `within_s` of each time; NaN where there is none."""
+        near = np.abs(gps_seconds[:, None] - self.gps_seconds) <= within_s
         return near @ self.vertical_tecu / np.where(near.any(axis=1), near.sum(axis=1), np.nan)
 
 
@@ -97,19 +100,19 @@ class Verticals:
         tecu = np.bincount(self.epoch, weight * self.vertical_tecu) / np.bincount(self.epoch, weight)
         return ZenithSeries(self.station.name, self.epochs_s, tecu, np.bincount(self.epoch), exponent)
 
-    def scan(self, files: Sequence[IonexMaps]) -> ExponentScan | None:
+    def scan(self, files: Sequence[IonexMaps], within_s: float = HALF_HOUR_WITHIN_S) -> ExponentScan | None:
         """Against the file that has the most maps to compare."""
         plain, candidates = self.series(0), []
         for maps in files:
             read = read_three_ways(maps, self.station)
-            usable = np.isfinite(plain.around(maps.gps_seconds) + sum(read.values()))
+            usable = np.isfinite(plain.around(maps.gps_seconds, within_s) + sum(read.values()))
             candidates.append((maps.gps_seconds[usable], {name: tecu[usable] for name, tecu in read.items()}))
         times_s, map_tecu = max(candidates, key=lambda found: len(found[0]), default=(np.zeros(0), {}))
         if len(times_s) < 2:  # one may be the last map of the day before
             return None
-        ours_tecu = np.array([self.series(exponent).around(times_s) for exponent in EXPONENTS])
+        ours_tecu = np.array([self.series(exponent).around(times_s, within_s) for exponent in EXPONENTS])
         rms_tecu = {name: np.sqrt(np.mean((ours_tecu - tecu) ** 2, axis=1)) for name, tecu in map_tecu.items()}
-        return ExponentScan(times_s, map_tecu, rms_tecu)
+        return ExponentScan(times_s, map_tecu, rms_tecu, within_s)
 
 
 def read_three_ways(maps: IonexMaps, station: Station) -> dict[str, Floats]:

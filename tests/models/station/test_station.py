@@ -117,6 +117,20 @@ def test_zenith_tec_with_biases_given_or_estimated_owes_nothing_to_the_phase(sou
     assert (no_phase.zenith[0].vertical_tecu == solution.zenith[0].vertical_tecu).all()
 
 
+def test_the_published_form_meets_a_map_at_its_own_epoch_and_ours_over_half_an_hour():
+    def scanned(published, maps=()):
+        return SingleStation(true_biases(), maps, exponent=1, published=published).solve(own_rays())
+
+    (series,) = scanned(True).zenith
+    hourly = series.gps_seconds % 3600 == 0
+    tecu = series.vertical_tecu[hourly, None, None] * np.ones((2, 2))  # the series itself, noise and all
+    maps = IonexMaps(series.gps_seconds[hourly], np.array([45.0, 55]), np.array([0.0, 15]), tecu)
+    published, ours = scanned(True, [maps]), scanned(False, [maps])
+    assert published.zenith[0].scan.best() == 1
+    assert any("0.00 TECU RMS from 6 IONEX maps" in note for note in published.notes)
+    assert ours.zenith[0].scan.rms_tecu["distance-weighted"].min() > 0.1
+
+
 def test_a_wrong_bias_gives_negative_tec_which_is_reported_and_kept(caplog):
     solution = SingleStation(true_biases(-20)).solve(own_rays())
     assert solution.zenith[0].vertical_tecu.max() < 0
