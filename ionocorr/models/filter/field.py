@@ -11,7 +11,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ionocorr.arrays import Floats, Ints
-from ionocorr.geodesy.sightlines import Sightlines, local_axes
+from ionocorr.geodesy.mapping import modified_mapping
+from ionocorr.geodesy.sightlines import Sightlines, lat_lon_deg, local_axes
 from ionocorr.geodesy.timescales import DAY_S, WINDOW_S
 from ionocorr.models.background import Background
 from ionocorr.models.filter.kalman import Dynamics
@@ -70,13 +71,14 @@ class Field:
         return linalg.block_diag(*(new.correlation(old) for new, old in zip(self.bases, other.bases, strict=True)), 1.0)
 
     def along(self, lines: Sightlines) -> "Along":
+        if self.prior.published and self.background:
+            return self._along_thin_shell(lines, self.background)
         points, slant = lines.pierce(_PEAK_KM)
         tecu, unknown_tecu = self.background.terms(lines) if self.background else np.zeros((2, len(lines)))
         if self.background is None:
             expected_tecu = _sunlit_tecu(points, lines.gps_seconds)
         else:
-            plasmasphere_tecu = 0.0 if self.prior.published else _PLASMASPHERE_TECU
-            expected_tecu = np.maximum(tecu, 0) / slant + plasmasphere_tecu
+            expected_tecu = np.maximum(tecu, 0) / slant + _PLASMASPHERE_TECU
         factors = [(expected_tecu / NOMINAL_TECU) ** layer.follows for layer in self.prior.layers]
         means_tecu = sum(layer.mean_slant_tecu(lines) for layer in self.layers_with_means)
         return Along(tecu + means_tecu, unknown_tecu, self._designs(lines), factors)
@@ -86,6 +88,16 @@ class Field:
         along = along or self.along(lines)
         matrix = np.column_stack([*along.each_layer(basis.modes for basis in self.bases), along.unknown_tecu])
         return along.tecu, np.hstack([matrix, matrix * phase(lines, step)[:, None]])
+
+    def _along_thin_shell(self, lines: Sightlines, background: Background) -> "Along":
+        """As published: the background is read at the pierce point, and all is mapped by CODE's modified function."""
+        (layer,) = self.prior.layers
+        points, plain_mapping = lines.pierce(layer.height_km)
+        mapping = modified_mapping(lines.elevation_deg)
+        vertical_tecu, unknown_tecu = background.terms(Sightlines.of(lines.gps_seconds, *lat_lon_deg(points)))
+        factor = (np.maximum(vertical_tecu, 0) / NOMINAL_TECU) ** layer.follows
+        factor *= mapping / plain_mapping  # the designs hold the plain one
+        return Along(vertical_tecu * mapping, unknown_tecu * mapping, self._designs(lines), [factor])
 
     def _designs(self, lines: Sightlines) -> list[sparse.csr_array]:
         """Packing asks for the same directions in every window, and only the Sun's layer moves under them."""
