@@ -20,13 +20,13 @@ class Pieces:
     step: Ints
     first: Ints  # row of the rays; the previous piece's last, where the arc goes on
     last: Ints
-    levelled_tecu: Floats  # the last row's phase, shifted onto the piece's mean code
+    levelled_tecu: Floats  # the last row's phase, shifted onto the mean code of the piece, or of the arc so far
     rows: Ints
     roughness_tecu2: Floats  # mean square of the phase's second differences, as if 30 s apart
 
     @classmethod
-    def of(cls, rays: Rays, step_s: int) -> "Pieces":
-        """There must be at least one ray."""
+    def of(cls, rays: Rays, step_s: int, hatch: bool = False) -> "Pieces":
+        """There must be at least one ray. With `hatch`, the levelling runs from the arc's start, not the piece's."""
         time, arc = rays.gps_seconds, rays.arc
         step = (time // step_s).astype(np.int64)
         goes_on = (np.diff(arc, prepend=-1) == 0) & (np.diff(time, prepend=-np.inf) <= step_s)
@@ -40,7 +40,8 @@ class Pieces:
         known = np.isfinite(bend)
         known_count = np.add.reduceat(known.astype(int), start)
         roughness = np.add.reduceat(np.where(known, bend**2, 0), start) / np.maximum(known_count, 1)
-        level = np.add.reduceat(rays.code_tecu - rays.phase_tecu, start) / rows
+        offset_tecu = rays.code_tecu - rays.phase_tecu
+        level = _running_mean(offset_tecu, arc)[last] if hatch else np.add.reduceat(offset_tecu, start) / rows
 
         first = np.where(goes_on[start], start - 1, start)
         columns: tuple[np.ndarray, ...] = (step[start], first, last, rays.phase_tecu[last] + level, rows, roughness)
@@ -54,3 +55,9 @@ class Pieces:
 
     def __len__(self) -> int:
         return len(self.step)
+
+
+def _running_mean(values: Floats, arc: Ints) -> Floats:
+    """From each arc's start to each row. Of code minus phase, it is the Hatch filter with the weight 1 / n."""
+    arcs = np.split(values, np.flatnonzero(np.diff(arc)) + 1)
+    return np.concatenate([np.cumsum(own) / np.arange(1, len(own) + 1) for own in arcs])

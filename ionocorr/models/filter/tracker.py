@@ -54,7 +54,7 @@ class Tracker:
         """
         if not len(rays):
             return
-        pieces = Pieces.of(rays, WINDOW_S)
+        pieces = Pieces.of(rays, WINDOW_S, hatch=self.prior.published)
         for step in np.unique(pieces.step).tolist():
             if (self.step is None or step > self.step) and (step + 1) * WINDOW_S <= until_s:
                 self._take_step(rays, pieces.during(step), soundings, step)

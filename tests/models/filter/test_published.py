@@ -37,3 +37,21 @@ def test_slant_tec_is_the_pierce_point_s_vertical_tec_times_the_modified_mapping
     slant = Sightlines.of(SCENARIO.end_s - 60, EUROPE[0].lat_deg, EUROPE[0].lon_deg, 160, elevation_deg)
     vertical = Sightlines.of(slant.gps_seconds, *lat_lon_deg(slant.pierce(450)[0]))
     assert forecast.slant_tec(slant) == pytest.approx(forecast.slant_tec(vertical) * modified_mapping(elevation_deg))
+
+
+def test_the_code_is_smoothed_over_the_whole_arc_so_far(monkeypatch):
+    rays, taken, of_rays = SCENARIO.rays(), [], tracker.of_rays
+
+    def spy(rays, pieces, *rest):
+        taken.append(pieces)
+        return of_rays(rays, pieces, *rest)
+
+    monkeypatch.setattr(tracker, "of_rays", spy)
+    filtered(rays)
+    for last, levelled_tecu in zip(taken[-1].last, taken[-1].levelled_tecu, strict=True):
+        first = np.flatnonzero(rays.arc == rays.arc[last])[0]
+        smoothed_tecu = rays.code_tecu[first]
+        for count, row in enumerate(range(first + 1, last + 1), 2):
+            predicted_tecu = smoothed_tecu + rays.phase_tecu[row] - rays.phase_tecu[row - 1]
+            smoothed_tecu = rays.code_tecu[row] / count + (1 - 1 / count) * predicted_tecu
+        assert levelled_tecu == pytest.approx(smoothed_tecu, abs=1e-4)
