@@ -70,9 +70,10 @@ class Field:
         """The matrix from the values of the same prior over another network to the expected values of this one."""
         return linalg.block_diag(*(new.correlation(old) for new, old in zip(self.bases, other.bases, strict=True)), 1.0)
 
-    def along(self, lines: Sightlines) -> "Along":
+    def along(self, lines: Sightlines, analysis_s: float | None = None) -> "Along":
+        """`analysis_s` is when a forecast's data ended. Only the published form needs it."""
         if self.prior.published and self.background:
-            return self._along_thin_shell(lines, self.background)
+            return self._along_thin_shell(lines, self.background, analysis_s)
         points, slant = lines.pierce(_PEAK_KM)
         tecu, unknown_tecu = self.background.terms(lines) if self.background else np.zeros((2, len(lines)))
         if self.background is None:
@@ -89,13 +90,22 @@ class Field:
         matrix = np.column_stack([*along.each_layer(basis.modes for basis in self.bases), along.unknown_tecu])
         return along.tecu, np.hstack([matrix, matrix * phase(lines, step)[:, None]])
 
-    def _along_thin_shell(self, lines: Sightlines, background: Background) -> "Along":
-        """As published: the background is read at the pierce point, and all is mapped by CODE's modified function."""
+    def _along_thin_shell(self, lines: Sightlines, background: Background, analysis_s: float | None) -> "Along":
+        """As published: the background is read at the pierce point, and all is mapped by CODE's modified function.
+
+        The state is a share of the background, but the paper's forecast decays the departure in TECU. So a forecast
+        takes that share of the background as it was at `analysis_s`.
+        """
         (layer,) = self.prior.layers
         points, plain_mapping = lines.pierce(layer.height_km)
         mapping = modified_mapping(lines.elevation_deg)
-        vertical_tecu, unknown_tecu = background.terms(Sightlines.of(lines.gps_seconds, *lat_lon_deg(points)))
-        factor = (np.maximum(vertical_tecu, 0) / NOMINAL_TECU) ** layer.follows
+        place_deg = lat_lon_deg(points)
+        vertical_tecu, unknown_tecu = background.terms(Sightlines.of(lines.gps_seconds, *place_deg))
+        if analysis_s is None:
+            scale_tecu = vertical_tecu
+        else:
+            scale_tecu = background.slant_tec(Sightlines.of(analysis_s, *place_deg))
+        factor = (np.maximum(scale_tecu, 0) / NOMINAL_TECU) ** layer.follows
         factor *= mapping / plain_mapping  # the designs hold the plain one
         return Along(vertical_tecu * mapping, unknown_tecu * mapping, self._designs(lines), [factor])
 

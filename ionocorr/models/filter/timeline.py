@@ -37,6 +37,7 @@ class State:
     columns: Floats  # values and changes: the estimate, then simulated errors of it
     scales: Floats  # each layer's variance over its prior's
     fine_tecu: float  # the vertical sigma of structure too fine for any layer
+    analysis_s: float | None = None  # of a forecast: the end of the step that it was made from
 
     def ahead(self, steps: int) -> "State":
         """The forecast for a later step: the departure decays, and its errors grow."""
@@ -47,7 +48,8 @@ class State:
         for step in range(self.step + 1, self.step + steps + 1):
             dynamics.advance(columns)
             columns += np.tile(draw(random_at(step, PREDICT), noise_variance), (2, 1))
-        return replace(self, step=self.step + steps, columns=columns)
+        analysis_s = (self.step + 1) * WINDOW_S if self.analysis_s is None else self.analysis_s
+        return replace(self, step=self.step + steps, columns=columns, analysis_s=analysis_s)
 
     @cached_property
     def _coefficients(self) -> list[Floats]:
@@ -56,7 +58,7 @@ class State:
         return [basis.modes @ ends[part] for basis, part in zip(self.field.bases, self.field.parts, strict=True)]
 
     def slant_tec(self, lines: Sightlines) -> Floats:
-        along, unknown = self.field.along(lines), self.columns[:, 0].reshape(2, -1)[:, -1]
+        along, unknown = self.field.along(lines, self.analysis_s), self.columns[:, 0].reshape(2, -1)[:, -1]
         both = sum(along.each_layer(self._coefficients), along.unknown_tecu[:, None] * unknown)
         return along.tecu + both[:, 0] + phase(lines, self.step) * both[:, 1]
 

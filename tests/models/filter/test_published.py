@@ -8,7 +8,7 @@ import pytest
 from ionocorr import Sightlines
 from ionocorr.geodesy.mapping import modified_mapping
 from ionocorr.geodesy.sightlines import lat_lon_deg
-from ionocorr.geodesy.timescales import WINDOW_S, gps_seconds
+from ionocorr.geodesy.timescales import gps_seconds
 from ionocorr.models.background import Background
 from ionocorr.models.filter import tracker
 from ionocorr.models.filter.method import Filtering
@@ -55,3 +55,13 @@ def test_the_code_is_smoothed_over_the_whole_arc_so_far(monkeypatch):
             predicted_tecu = smoothed_tecu + rays.phase_tecu[row] - rays.phase_tecu[row - 1]
             smoothed_tecu = rays.code_tecu[row] / count + (1 - 1 / count) * predicted_tecu
         assert levelled_tecu == pytest.approx(smoothed_tecu, abs=1e-4)
+
+
+def test_the_departure_in_tecu_decays_in_five_hours_whatever_the_background_does(forecast):
+    hours = np.array([0, 0.5, 1, 2, 5])[:, None]
+    lines = Sightlines.of(SCENARIO.end_s + 3600 * hours - 0.001, np.arange(46.0, 58), 5)
+    background_tecu = BACKGROUND.slant_tec(lines).reshape(len(hours), -1)
+    departure_tecu = forecast.slant_tec(lines).reshape(len(hours), -1) - background_tecu
+    assert (background_tecu[-1] < 0.7 * background_tecu[0]).all()  # the Sun sets
+    assert np.abs(departure_tecu[0]).max() > 0.3
+    assert departure_tecu == pytest.approx(departure_tecu[0] * np.exp(-hours / 5), abs=1e-4)
