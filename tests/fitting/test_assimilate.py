@@ -79,5 +79,5 @@ def test_the_published_preset_pulls_the_background_toward_the_truth(scenario):
     truth, background = scenario.truth.slant_tec(lines), Iri(170.0)
     assert np.std(sets.slant_tec(lines) - truth) < 0.8 * np.std(background.slant_tec(lines) - truth)
     now, later = (Sightlines.of(scenario.end_s + ahead_s, USER.lat_deg, USER.lon_deg) for ahead_s in (0, 17_999))
-    left, first = (sets.slant_tec(place) / background.slant_tec(place) - 1 for place in (later, now))
+    left, first = (sets.slant_tec(place) - background.slant_tec(place) for place in (later, now))
     assert left / first == pytest.approx(np.exp(-1), abs=0.08)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ionocorr import FitOptions
-from ionocorr.fitting.methods import METHODS
+from ionocorr.fitting.filter_methods import bspline
 from ionocorr.fitting.windowed_methods import harmonic
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import Sightlines
@@ -51,13 +51,14 @@ def test_variances_within_a_tenth_and_biases_within_half_a_tecu(method):
     assert [group.bias_tecu for group in groups[2:]] == pytest.approx([5.3, -2, 3], abs=0.5)
 
 
-def test_each_spacecraft_lowers_the_error_over_an_ocean_with_no_stations(tmp_path):
+def test_each_spacecraft_lowers_the_error_over_an_ocean_with_no_stations(tmp_path, monkeypatch):
     """The background is another day's ionosphere, and half as dense."""
     scenario, background = sea_scenario(), Background(Ionosphere(1.2, seed=9))
     rays = scenario.rays()
+    monkeypatch.setattr("ionocorr.fitting.windowed_methods.background_of", lambda inputs, options: background)
 
     def error_tecu(*folders):
-        fitter = harmonic(gather(folders), FitOptions(method="harmonic"), background)
+        fitter = harmonic(gather(folders), FitOptions(method="harmonic"))
         return sea_error_tecu(scenario, fitter.solve(rays).estimate, OPEN_OCEAN)
 
     alone_tecu = error_tecu()
@@ -66,7 +67,7 @@ def test_each_spacecraft_lowers_the_error_over_an_ocean_with_no_stations(tmp_pat
 
 
 def solve_by_default(scenario, *folders):
-    return METHODS["bspline"](gather(folders), FitOptions()).solve(scenario.rays())
+    return bspline(gather(folders), FitOptions()).solve(scenario.rays())
 
 
 def test_the_default_method_gains_by_an_altimeter_over_four_storms(tmp_path):
