@@ -19,7 +19,8 @@ from ionocorr.geodesy.timescales import DAY_S, day_start, format_time
 from ionocorr.models.estimate import Bias, Curve, Group, Solution
 from ionocorr.models.filter.method import Filtering
 from ionocorr.models.filter.state_file import state_bytes
-from ionocorr.models.station.zenith import ZenithSeries, annual_sinusoids
+from ionocorr.models.station.zenith import annual_sinusoids
+from ionocorr.models.zenith_series import ZenithSeries
 from ionocorr.observe.rays import Rays, Station
 from ionocorr.output import AnyPath, write_output
 from ionocorr.sets.collection import Sets

@@ -7,7 +7,7 @@ from typing import Protocol
 from ionocorr.arrays import Floats
 from ionocorr.formats.products.ionex import IonexMaps
 from ionocorr.geodesy.sightlines import Sightlines
-from ionocorr.models.station.zenith import ZenithSeries
+from ionocorr.models.zenith_series import ZenithSeries
 from ionocorr.observe.rays import Rays
 
 

@@ -8,7 +8,7 @@ from ionocorr.fitting.methods import Can, methods_that
 from ionocorr.fitting.result import Fit
 from ionocorr.formats.table import format_numbers, write_table
 from ionocorr.geodesy.timescales import format_time
-from ionocorr.models.station.zenith import ZenithSeries
+from ionocorr.models.zenith_series import ZenithSeries
 
 PLOT_FORMATS = ("png", "svg", "pdf")
 

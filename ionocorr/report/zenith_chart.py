@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ionocorr.geodesy.timescales import day_of_year
-from ionocorr.models.station.zenith import EXPONENTS, INTERPOLATIONS, ZenithSeries, annual_sinusoids
+from ionocorr.models.station.zenith import annual_sinusoids
+from ionocorr.models.zenith_series import EXPONENTS, INTERPOLATIONS, ZenithSeries
 from ionocorr.report.drawing import BLUE, INK, OTHER_COLOURS, label, new_figure, on_time_axis
 
 _MOST_STATIONS = 8

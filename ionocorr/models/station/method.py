@@ -17,20 +17,19 @@ from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, Sightlines, equal_area,
 from ionocorr.geodesy.signals import SYSTEM_NAMES
 from ionocorr.geodesy.timescales import day_of_year
 from ionocorr.models.estimate import Bias, Curve, Estimate, Solution
-from ionocorr.models.station.zenith import (
-    EXPONENTS,
-    HALF_HOUR_WITHIN_S,
-    INTERPOLATIONS,
-    ONE_EPOCH_WITHIN_S,
-    PUBLISHED_SINUSOID,
-    Verticals,
-    ZenithSeries,
-)
+from ionocorr.models.station.zenith import PUBLISHED_SINUSOID, Verticals
 from ionocorr.models.windowed.model import Model
 from ionocorr.models.windowed.samples import by_station, sample
 from ionocorr.models.windowed.solver import solve_windows
 from ionocorr.models.windowed.sources import Sources
 from ionocorr.models.windowed.unknowns import KnownBias
+from ionocorr.models.zenith_series import (
+    EXPONENTS,
+    HALF_HOUR_WITHIN_S,
+    INTERPOLATIONS,
+    ONE_EPOCH_WITHIN_S,
+    ZenithSeries,
+)
 from ionocorr.observe.extract import join_rays
 from ionocorr.observe.rays import Rays, Station
 from ionocorr.progress import track

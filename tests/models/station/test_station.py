@@ -14,18 +14,9 @@ from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.timescales import gps_seconds
 from ionocorr.inputs.gathering import gather
 from ionocorr.models.station.method import SingleStation
-from ionocorr.models.station.zenith import (
-    EXPONENTS,
-    INTERPOLATIONS,
-    PUBLISHED_SINUSOID,
-    ExponentScan,
-    Sinusoid,
-    Verticals,
-    ZenithSeries,
-    annual_sinusoids,
-    read_three_ways,
-)
+from ionocorr.models.station.zenith import PUBLISHED_SINUSOID, Sinusoid, Verticals, annual_sinusoids, read_three_ways
 from ionocorr.models.windowed.sources import Sources
+from ionocorr.models.zenith_series import EXPONENTS, INTERPOLATIONS, ExponentScan, ZenithSeries
 from ionocorr.observe.extract import join_rays
 from ionocorr.observe.rays import Station
 from ionocorr.report.zenith_chart import zenith_figure
