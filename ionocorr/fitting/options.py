@@ -18,9 +18,13 @@ _MOST_LEVEL, _MOST_DEGREE = 4, 20
 _MOST_AHEAD_H = 72
 _WINDOW_FIELDS = ("levels", "window_minutes", "shell_km", "variance_method")
 
-# The fields that only some methods take, and what the others are told. Each {} stands for the methods that can.
+# The fields that only some methods take, and what the others are told. {} stands for the methods that can.
 _NEEDS = (
-    (("satellite_terms",), Can.SATELLITE_TERMS, "satellite terms need the ionosphere of each ray, which only {} give"),
+    (
+        ("satellite_terms",),
+        Can.SATELLITE_TERMS,
+        "satellite terms need the ionosphere of each ray, which the method {asked} does not give",
+    ),
     (("receiver_model",), Can.SUIT_RECEIVER_MODEL, "a receiver model is for {}; other sets serve every receiver"),
     (("levels",), Can.CHOOSE_LEVELS, "levels are for {}"),
     (_WINDOW_FIELDS, Can.SHAPE_WINDOWS, "a window, a shell and a variance method are for {}"),
@@ -65,7 +69,7 @@ class FitOptions:
         self._check_windows()
         for names, ability, refusal in _NEEDS:
             if _gives_any(self, names) and ability not in method_of(self).can:
-                raise InputError(refusal.format(methods_that(ability)))
+                raise InputError(refusal.format(methods_that(ability), asked=self.method))
 
     @property
     def filters(self) -> bool:
