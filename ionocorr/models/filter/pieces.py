@@ -10,6 +10,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ionocorr.arrays import Floats, Ints
+from ionocorr.observe.levelling import levelled_tecu
 from ionocorr.observe.rays import Rays
 
 
@@ -40,11 +41,13 @@ class Pieces:
         known = np.isfinite(bend)
         known_count = np.add.reduceat(known.astype(int), start)
         roughness = np.add.reduceat(np.where(known, bend**2, 0), start) / np.maximum(known_count, 1)
-        offset_tecu = rays.code_tecu - rays.phase_tecu
-        level = _running_mean(offset_tecu, arc)[last] if hatch else np.add.reduceat(offset_tecu, start) / rows
+        if hatch:
+            levelled = levelled_tecu(rays, causal=True, weighted=False)[last]
+        else:
+            levelled = rays.phase_tecu[last] + np.add.reduceat(rays.code_tecu - rays.phase_tecu, start) / rows
 
         first = np.where(goes_on[start], start - 1, start)
-        columns: tuple[np.ndarray, ...] = (step[start], first, last, rays.phase_tecu[last] + level, rows, roughness)
+        columns: tuple[np.ndarray, ...] = (step[start], first, last, levelled, rows, roughness)
         order = np.argsort(step[start], kind="stable")
         order = order[(first < last)[order]]  # a single row gives no change of phase
         return cls(*(column[order] for column in columns))
@@ -55,9 +58,3 @@ class Pieces:
 
     def __len__(self) -> int:
         return len(self.step)
-
-
-def _running_mean(values: Floats, arc: Ints) -> Floats:
-    """From each arc's start to each row. Of code minus phase, it is the Hatch filter with the weight 1 / n."""
-    arcs = np.split(values, np.flatnonzero(np.diff(arc)) + 1)
-    return np.concatenate([np.cumsum(own) / np.arange(1, len(own) + 1) for own in arcs])

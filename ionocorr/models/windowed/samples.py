@@ -56,14 +56,7 @@ def _sample(rays: Rays, code_alone: bool, published: bool) -> Rays:
     arc_start = np.flatnonzero(np.diff(rays.arc, prepend=-1))
     span_s = np.maximum.reduceat(rays.gps_seconds, arc_start) - rays.gps_seconds[arc_start]
     keep &= (span_s >= min(_SHORTEST_ARC_S, span_s.max() / 2))[rays.arc]
-    return replace(rays, code_tecu=_evenly_levelled_tecu(rays) if published else levelled_tecu(rays)).select(keep)
-
-
-def _evenly_levelled_tecu(rays: Rays) -> Floats:
-    """Each row's phase plus its arc's plain mean of code minus phase."""
-    arc_start = np.flatnonzero(np.diff(rays.arc, prepend=-1))
-    phase_tecu = rays.phase_tecu - rays.phase_tecu[arc_start][rays.arc]  # the raw constant can be 1e9
-    return phase_tecu + (np.bincount(rays.arc, rays.code_tecu - phase_tecu) / np.bincount(rays.arc))[rays.arc]
+    return replace(rays, code_tecu=levelled_tecu(rays, weighted=not published)).select(keep)
 
 
 def screen(samples: Rays, weights: Floats, residual_tecu: Floats, model_tecu: Floats) -> tuple[Bools, dict[str, str]]:
