@@ -96,18 +96,22 @@ class Sentence:
         return fix if abs(fix.lat_deg) <= 90 and abs(fix.lon_deg) <= 180 else None
 
 
-def sentences(data: bytes) -> Iterator[Sentence]:
-    """Those among any bytes whose checksum is right, or that have none."""
+def timed_sentences(data: bytes) -> Iterator[tuple[float, Sentence]]:
+    """Among any bytes, those that give a time, each with its second of the day. A checksum, if any, is right."""
     from pynmeagps import calc_checksum
 
     for found in SENTENCE.finditer(data):
-        text, checksum = found.groups()
-        if checksum is None or checksum[1:].decode().upper() == calc_checksum(text.decode()):
-            yield Sentence(found[0])
+        text, checksum = found[1].decode(), found[2]
+        if text[2:5] not in _LAYOUTS:  # most of a log lists satellites, and is not worth its checksum
+            continue
+        if checksum is None or checksum[1:].decode().upper() == calc_checksum(text):
+            sentence = Sentence(found[0])
+            if (second := sentence.second_of_day()) is not None:
+                yield second, sentence
 
 
 def holds_fixes(data: bytes) -> bool:
-    return any(one.has_checksum and one.second_of_day() is not None and one.fix() for one in sentences(data))
+    return any(sentence.has_checksum and sentence.fix() for _, sentence in timed_sentences(data))
 
 
 def message_name(frame: bytes) -> str:

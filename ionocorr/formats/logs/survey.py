@@ -6,7 +6,7 @@ from firmware_host.splitter import Splitter
 from ionocorr.formats.document import Document
 from ionocorr.formats.facts import Facts, epoch_facts, observation_facts, span
 from ionocorr.formats.logs.decoder import LogDecoder, station_name
-from ionocorr.formats.logs.nmea import sentences
+from ionocorr.formats.logs.nmea import timed_sentences
 from ionocorr.formats.logs.protocols import PROTOCOLS
 from ionocorr.geodesy.timescales import DAY_S, nearest_repeat, utc_to_gps
 
@@ -37,7 +37,7 @@ def log_facts(document: Document) -> Facts:
 
 def _sentence_facts(data: bytes) -> Facts:
     """Times run on from the first date, or from no day in particular where there is none."""
-    times = [(second, one.day_s()) for one in sentences(data) if (second := one.second_of_day()) is not None]
+    times = [(second, sentence.day_s()) for second, sentence in timed_sentences(data)]
     dated_s = next((day_s + second for second, day_s in times if day_s is not None), None)
     now_s, epochs_s = dated_s or 0.0, []
     for second, day_s in times:

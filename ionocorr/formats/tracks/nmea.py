@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ionocorr.errors import InputError
-from ionocorr.formats.logs.nmea import Fix, sentences
+from ionocorr.formats.logs.nmea import Fix, timed_sentences
 from ionocorr.formats.tracks.fixes import Fixes
 from ionocorr.geodesy.frames import earth_fixed
 from ionocorr.geodesy.timescales import DAY_S, ROLLOVER_S, nearest_repeat, utc_to_gps
@@ -46,7 +46,7 @@ def read_nmea_fixes(data: bytes, name: str, near_s: float | None = None, era_s: 
 
 
 def _reports(data: bytes) -> Iterator[_Report]:
-    for sentence in sentences(data):
-        second, fix = sentence.second_of_day(), sentence.fix()
-        if sentence.has_checksum and second is not None and (fix or sentence.kind == "ZDA"):
+    for second, sentence in timed_sentences(data):
+        fix = sentence.fix()
+        if sentence.has_checksum and (fix or sentence.kind == "ZDA"):
             yield _Report(second, sentence.day_s(), fix)
