@@ -14,7 +14,7 @@ from urllib.parse import quote, urlsplit
 
 from ionocorr.errors import InputError
 from ionocorr.formats.container import open_documents
-from ionocorr.formats.kinds import Holds, kind_of
+from ionocorr.formats.kinds import kind_of
 from ionocorr.geodesy.timescales import GPS_EPOCH
 from ionocorr.inputs.download import Damaged, download, read_page
 from ionocorr.output import AnyPath, write_output
@@ -88,7 +88,7 @@ def _observations(archive: "_Archive", name: str, day: datetime.date) -> tuple[s
         rf"{name[:4]}{day:%j}0\.{day:%y}[do]{_PACKED}",
     ]
     folders = {f"{network}/obs/{day:%Y/%j}": network for network in _NETWORKS}
-    found = archive.get(list(folders), patterns, Holds.OBSERVATIONS)
+    found = archive.get(list(folders), patterns, "rinex-observations")
     return found and (folders[found[0]], found[1])
 
 
@@ -97,7 +97,9 @@ def _navigation(archive: "_Archive", day: datetime.date) -> Path:
         *(rf"{name}_[RS]_{day:%Y%j}0000_01D_MN\.rnx{_PACKED}" for name in ("BRDC00IGS", r"BRD\w{6}")),
         rf"brd[cm]{day:%j}0\.{day:%y}[np]{_PACKED}",
     ]
-    found = archive.get([f"{network}/BRDC/{day:%Y/%j}" for network in reversed(_NETWORKS)], patterns, Holds.NAVIGATION)
+    found = archive.get(
+        [f"{network}/BRDC/{day:%Y/%j}" for network in reversed(_NETWORKS)], patterns, "rinex-navigation"
+    )
     if not found:
         raise InputError(f"has no merged navigation file for {day}; the observations are in the cache", archive.url)
     return found[1]
@@ -116,7 +118,7 @@ def _coordinates(archive: "_Archive", network: str, day: datetime.date) -> list[
             )
         ]
         try:
-            if found := archive.get([f"{network}/products/{number:04d}"], patterns, Holds.COORDINATES):
+            if found := archive.get([f"{network}/products/{number:04d}"], patterns, "sinex"):
                 if number != week:
                     log.info("the %s coordinates are those of GPS week %d; week %d has none", network, number, week)
                 return [found[1]]
@@ -135,7 +137,7 @@ class _Archive:
         self._cache, self._retries = cache / quote(_address(self.url), safe=""), retries
         self._listings: dict[str, list[str]] = {}
 
-    def get(self, folders: Sequence[str], patterns: Sequence[str], content: Holds) -> tuple[str, Path] | None:
+    def get(self, folders: Sequence[str], patterns: Sequence[str], kind: str) -> tuple[str, Path] | None:
         """The first folder with a match, and the file in the cache. Earlier patterns are preferred."""
         for names_in in (self._cached, self._listed):
             for folder in folders:
@@ -144,7 +146,7 @@ class _Archive:
                 if name := next(matches, None):
                     path = self._cache / folder / name
                     if not path.exists():
-                        download(f"{self.url}/{folder}/{name}", path, self._retries, lambda part: _check(part, content))
+                        download(f"{self.url}/{folder}/{name}", path, self._retries, lambda part: _check(part, kind))
                     return folder, path
         return None
 
@@ -166,11 +168,11 @@ def _address(url: str) -> str:
     raise InputError(f"the archive's address must be http:// or https:// with no login, like {BKG_URL}")
 
 
-def _check(path: Path, content: Holds) -> None:
+def _check(path: Path, kind: str) -> None:
     """Unpacking tests the file's own checksum, and its kind shows up an error page sent in its place."""
     try:
         kinds = [kind_of(document) for document in open_documents(path)]
     except InputError as error:
         raise Damaged(f"the file {error.cause}") from None
-    if [kind and kind.holds for kind in kinds] != [content]:
-        raise Damaged(f"the file does not hold {content.name.lower()}")
+    if [found and found.name for found in kinds] != [kind]:
+        raise Damaged(f"the file does not hold {kind}")
