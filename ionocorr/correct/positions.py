@@ -34,8 +34,9 @@ from ionocorr.positioning.pseudoranges import (
     check_rule,
     pseudoranges,
 )
-from ionocorr.positioning.single_point import MASK_DEG, Delays, Terms, solve_positions
+from ionocorr.positioning.single_point import MASK_DEG, Delays, Terms, solve_epochs
 from ionocorr.positioning.smoothing import BARE_MEMORY_S, MEMORY_S
+from ionocorr.positioning.solution import Solution
 from ionocorr.sets.collection import Sets
 
 log = logging.getLogger(__name__)
@@ -77,6 +78,16 @@ def position(
 
     RINEX, UBX and RTCM 3 pseudoranges are solved. A log with none gives the receiver's own NMEA fixes, corrected.
     """
+    return solve_file(source, sets, nav, options).fixes
+
+
+def solve_file(
+    source: AnyPath,
+    sets: Sets | AnyPath | None = None,
+    nav: AnyPath | Iterable[AnyPath] = (),
+    options: PositionOptions | None = None,
+) -> Solution:
+    """As `position`, with the residuals."""
     options, products = options or PositionOptions(), open_products(nav)
     sets = None if sets is None else as_sets(sets)
     kind, document = open_receiver_data(source, lambda kind: kind.solve)
@@ -85,7 +96,7 @@ def position(
     recording = kind.solve(document, band_signals(options.band), near_s)
     observations = recording.observations
     if kind.holds.is_stream and not len(observations):
-        return _own_fixes(document, sets, products, options)
+        return Solution(_own_fixes(document, sets, products, options), None)
     orbits = Orbits(Navigation.join([products.navigation or Navigation(), recording.navigation]), products.precise)
     if rule := applied_rule(document) if observations.corrected else None:
         if not orbits.navigation:
@@ -98,7 +109,8 @@ def position(
     ranges = _pseudoranges(observations, orbits, biases, options, document.name)
     delays, model = _ionosphere(observations, orbits, sets, options, document.name)
     smooth_s = _memory_s(ranges, sets, document.name) if options.smooth else 0.0
-    fixes = solve_positions(ranges, delays, options.mask_deg, terms=terms, smooth_s=smooth_s)
+    solution = solve_epochs(ranges, delays, options.mask_deg, terms=terms, smooth_s=smooth_s)
+    fixes = solution.fixes
     if terms:
         model += " and their satellite terms"
     if smooth_s:
@@ -114,7 +126,7 @@ def position(
         bare_s = fixes.gps_seconds[~fixes.corrected]
         notice = "%s: %d positions have no set and are not corrected, within %s"
         log.warning(notice, document.name, len(bare_s), span_text(bare_s[0], bare_s[-1]))
-    return fixes
+    return solution
 
 
 def _own_fixes(document: Document, sets: Sets | None, products: Inputs, options: PositionOptions) -> Fixes:

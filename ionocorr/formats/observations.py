@@ -33,6 +33,9 @@ class Observations:
     # RINEX only, to rewrite values in place. The text of a value is F14.3, and is the value times its scale.
     offsets: dict[str, Ints] = field(default_factory=dict)  # by code: where in `Document.data`; -1 where missing
     scales: dict[str, Floats] = field(default_factory=dict)  # by code and row; only for codes that are ever scaled
+    # Only for the codes of which the source says so.
+    sigmas: dict[str, Floats] = field(default_factory=dict)  # as the receiver states them, in the values' units; or NaN
+    half_cycle: dict[str, Bools] = field(default_factory=dict)  # by phase code: it may be half a cycle off
 
     def __len__(self) -> int:
         return len(self.epoch)
@@ -59,6 +62,8 @@ class Observations:
             lost_lock={code: column[rows] for code, column in self.lost_lock.items()},
             offsets={code: column[rows] for code, column in self.offsets.items()},
             scales={code: column[rows] for code, column in self.scales.items()},
+            sigmas={code: column[rows] for code, column in self.sigmas.items()},
+            half_cycle={code: column[rows] for code, column in self.half_cycle.items()},
         )
 
 
@@ -103,4 +108,6 @@ def merge_observations(pieces: Sequence[Observations]) -> Observations:
         antenna_offset_m=placed.antenna_offset_m,
         glonass_channels={name: number for piece in pieces for name, number in piece.glonass_channels.items()},
         corrected=any(piece.corrected for piece in pieces),
+        sigmas=joined([piece.sigmas for piece in pieces], np.nan),
+        half_cycle=joined([piece.half_cycle for piece in pieces], False),
     )

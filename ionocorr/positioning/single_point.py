@@ -16,6 +16,7 @@ from ionocorr.geodesy.troposphere import tropospheric_delay_m
 from ionocorr.positioning.adjustment import EpochSolutions, adjust, adjust_without_faults
 from ionocorr.positioning.pseudoranges import BANDS, Pseudoranges, Ranges, RangeTerms, pseudoranges
 from ionocorr.positioning.smoothing import code_noise_m
+from ionocorr.positioning.solution import Residuals, Solution
 
 Delays = Callable[[Sightlines], tuple[Floats, Floats]]  # the slant delay on L1 and its sigma; NaN where unknown
 Terms = Callable[[Sightlines, Strings, Ints], RangeTerms]  # of the lines, their satellites and the issues of data
@@ -102,6 +103,18 @@ def solve_positions(
     terms: Terms | None = None,
     smooth_s: float = 0.0,
 ) -> Fixes:
+    """The positions of `solve_epochs`."""
+    return solve_epochs(ranges, delays, mask_deg, terms=terms, smooth_s=smooth_s).fixes
+
+
+def solve_epochs(
+    ranges: Pseudoranges,
+    delays: Delays | None = None,
+    mask_deg: float = MASK_DEG,
+    *,
+    terms: Terms | None = None,
+    smooth_s: float = 0.0,
+) -> Solution:
     """Positions with `delays` and `terms` taken out of the ranges, which the phase smooths over `smooth_s`.
 
     No epoch mixes corrected and uncorrected satellites: those with no delay are left out, and an epoch in which too
@@ -130,7 +143,18 @@ def solve_positions(
     delay_sigma_m[bare] = _UNMODELLED_SIGMA_M * ranges.delay_ratio * geometry.lines[bare].pierce(450.0)[1]
     sigma_m = np.sqrt(noise_m**2 + satellite_sigma_m**2 + delay_sigma_m**2)
     solution = adjust_without_faults(ranges.epoch, count, geometry.design, misclosure_m - delay_m, sigma_m)
-    return _fixes(ranges, geometry, solution, corrected)
+    lines, unused = geometry.lines[visible], np.full(visible.sum(), np.nan)
+    residuals = Residuals(
+        gps_seconds=lines.gps_seconds,
+        satellite=ranges.satellite[visible],
+        azimuth_deg=lines.azimuth_deg % 360,
+        elevation_deg=lines.elevation_deg,
+        code_m=solution.residual_m[visible],
+        rate_m_s=unused,
+        phase_change_m=unused,
+        used=solution.used[visible],
+    )
+    return Solution(_fixes(ranges, geometry, solution, corrected), residuals)
 
 
 def _linearise(ranges: Ranges, receiver_m: Floats) -> tuple[Floats, Floats]:

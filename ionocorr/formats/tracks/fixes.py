@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ionocorr.arrays import Bools, Floats, Ints
+from ionocorr.arrays import Bools, Floats, Ints, Strings
 from ionocorr.geodesy.frames import geodetic
 from ionocorr.geodesy.timescales import format_time
 
@@ -19,6 +19,8 @@ class Fixes:
     satellites: Ints  # how many were used
     hdop: Floats
     corrected: Bools  # the ionosphere was taken out
+    velocity_m_s: Floats | None = None  # (n, 3): east, north and up; None or NaN where unknown
+    applied: Strings | None = None  # what was taken out: "none", "klobuchar", "sets" or "sets+terms"
 
     def __len__(self) -> int:
         return len(self.gps_seconds)
