@@ -24,7 +24,7 @@ RECORD = np.dtype(
         ("iode", "i4"),  # for GLONASS, the quarter hour of the Moscow day
         ("healthy", "?"),
         ("fnav", "?"),  # from Galileo's F/NAV, so that the clock is for E1 with E5a
-        ("accuracy_m", "f8"),
+        ("accuracy_m", "f8"),  # -1 where Galileo predicts none; NaN if not stated
         ("clock", "f8", 3),  # offset in seconds, drift, and drift rate
         ("group_delay_s", "f8"),  # of L1, E1 or B1I against this clock
         ("dispersion_s", "f8"),  # TGD, or Galileo's BGD(E1, E5a): scales the group delay to another band
@@ -39,6 +39,8 @@ RECORD = np.dtype(
 Records = NDArray[np.void]
 
 _VALID_S = {"G": 7201.0, "J": 7201.0, "E": 14_400.0, "C": 7201.0, "R": 1800.0}  # either side of the reference time
+# GPS, QZSS and BeiDou say "no prediction" with 6,144 m or more, and some files give Galileo's index, 255, as it is.
+_WORST_ACCURACY_M = 250.0
 
 
 def takes_earlier(system: ArrayLike, since_s: ArrayLike, until_s: ArrayLike) -> Bools:
@@ -98,10 +100,11 @@ class Navigation:
         grace_s: float = 0.0,
         healthy_only: bool = True,
     ) -> Ints:
-        """The row that applies to each satellite and time; -1 if none is valid or it marks the satellite unhealthy.
+        """The row that applies to each satellite and time; -1 if none is valid or it is unfit for ranging.
 
         "nearest" is a file solver's choice, by `takes_earlier`. "newest" is a live receiver's: the last one sent.
         With `iode`, only that issue will do. `grace_s` lengthens the validity, for uses that bear a rough orbit.
+        Without `healthy_only`, one is also taken that marks its satellite unhealthy or predicts no accuracy.
         """
         names, times = satellite_times(satellites, gps_seconds)
         if not len(self):
@@ -113,7 +116,7 @@ class Navigation:
         else:
             rows = self._nearest(names, times)
         usable = self._age_s(rows, times) <= self._valid_s[rows] + grace_s
-        return np.where(usable & (self.records["healthy"][rows] | (not healthy_only)), rows, -1)
+        return np.where(usable & (self._fit_for_ranging[rows] | (not healthy_only)), rows, -1)
 
     def states(self, rows: Ints, gps_seconds: ArrayLike) -> tuple[Floats, Floats]:
         """Earth-fixed positions (n, 3) in metres and clock offsets in seconds, at the time of transmission.
@@ -168,6 +171,11 @@ class Navigation:
     @cached_property
     def _systems(self) -> NDArray[np.str_]:
         return self.records["satellite"].astype("U1")
+
+    @cached_property
+    def _fit_for_ranging(self) -> Bools:
+        accuracy_m = self.records["accuracy_m"]
+        return self.records["healthy"] & ~((accuracy_m < 0) | (accuracy_m > _WORST_ACCURACY_M))
 
     @cached_property
     def _valid_s(self) -> Floats:

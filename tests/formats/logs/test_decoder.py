@@ -190,6 +190,16 @@ def test_a_stream_of_ephemerides_alone(night):
     assert_array_equal(got.records[["satellite", "toe_s"]], night.navigation.records[["satellite", "toe_s"]])
 
 
+@pytest.mark.parametrize(("number", "field"), [(1045, "DF291"), (1046, "DF286")])
+@pytest.mark.parametrize(("index", "accuracy_m", "row"), [(107, 3.12, 0), (255, -1, -1)])
+def test_galileo_with_no_accuracy_prediction_is_not_ranged_to(number, field, index, accuracy_m, row):
+    orbit = {"DF252": 11, "DF289": NOON_S // WEEK_S - 1024, "DF303": 5440.6, "DF304": NOON_S % WEEK_S}
+    decoder = LogDecoder("ORBITS")
+    decoder.feed(message(number, **orbit, **{field: index}))
+    got = decoder.take().navigation
+    assert (got.records["accuracy_m"][0], got.select("E11", NOON_S)[0]) == (pytest.approx(accuracy_m), row)
+
+
 def test_another_station_is_skipped_and_counted():
     here, there = [4e6, 3e5, 4.95e6], [3e5, 4e6, 4.95e6]
     parts = epoch(NOON_S, station=5), station_frame(there, 6), station_frame(here, 5), epoch(NOON_S + 1, station=6)

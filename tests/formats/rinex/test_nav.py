@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from ionocorr.formats.rinex.nav import read_navigation
+from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.timescales import WEEK_S, gps_seconds
 from tests.support.documents import document, labelled, opened, refusal
 
@@ -110,6 +111,21 @@ def test_of_galileo_s_two_messages_at_one_time_inav_is_used(order):
 def test_an_unhealthy_satellite_is_kept_but_not_chosen():
     navigation = read(header(3.04) + record(changes={24: 63}))
     assert (len(navigation), navigation.select("G07", SATURDAY_S)[0]) == (1, -1)
+
+
+@pytest.mark.parametrize(
+    ("satellite", "accuracy_m", "row"),
+    [("E07", 3.12, 0), ("E07", -1, -1), ("E07", 255, -1), ("E07", None, 0), ("G07", 48, 0), ("G07", 6144, -1)],
+)
+def test_with_no_accuracy_prediction_an_ephemeris_gives_a_direction_but_no_range(satellite, accuracy_m, row):
+    navigation = read(header(3.04) + record(f"{satellite} 2020 10 31 22 00 00", {23: accuracy_m}))
+    assert [navigation.select(satellite, SATURDAY_S, rule)[0] for rule in ("nearest", "newest")] == [row, row]
+    assert np.linalg.norm(Orbits(navigation).positions_m(satellite, SATURDAY_S)) == pytest.approx(26.47e6, abs=1e4)
+
+
+@pytest.mark.parametrize(("health", "row"), [(0, 0), (1, 0), (16, 0), (48, -1), (63, -1)])
+def test_qzss_is_healthy_though_it_sends_only_one_of_l1_c_a_and_l1_c_b(health, row):
+    assert read(header(3.04) + record("J02 2020 10 31 22 00 00", {24: health})).select("J02", SATURDAY_S) == row
 
 
 @pytest.mark.parametrize("values", ["", "  0.0000D+00" * 4])
