@@ -17,7 +17,7 @@ def position(
     ] = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="By default, standard output.")] = None,
     form: Annotated[
-        Literal["csv", "gpx", "nmea"] | None,
+        Literal["csv", "gpx", "nmea", "kml", "geojson"] | None,
         typer.Option("--format", help="By default, what the output's name says, or else CSV."),
     ] = None,
     band: Annotated[
@@ -46,9 +46,7 @@ def position(
     """
     from ionocorr.correct import positions
     from ionocorr.formats.named_compression import compress_as_named
-    from ionocorr.formats.tracks.fixes import format_csv
-    from ionocorr.formats.tracks.gpx_writer import format_gpx
-    from ionocorr.formats.tracks.nmea_writer import format_nmea
+    from ionocorr.formats.tracks.writers import WRITERS, format_named
 
     if sets and ionosphere:
         raise typer.BadParameter("cannot go with --sets", param_hint="--ionosphere")
@@ -66,7 +64,5 @@ def position(
         )
     if output:
         check_output(output, [source, *(nav or ()), *([sets] if sets else [])])
-    formats = {"csv": format_csv, "gpx": format_gpx, "nmea": format_nmea}
-    named = [suffix[1:].lower() for suffix in (output.suffixes if output else ()) if suffix[1:].lower() in formats]
-    data = formats[form or (named or ["csv"])[-1]](positions.position(source, sets, nav or (), options))
+    data = WRITERS[form or format_named(output or "")](positions.position(source, sets, nav or (), options))
     emit(compress_as_named(data, output or ""), output)

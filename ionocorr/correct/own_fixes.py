@@ -7,6 +7,8 @@ import numpy as np
 
 from ionocorr.correct.job import CorrectOptions, Job
 from ionocorr.correct.logs import correct_log
+from ionocorr.correct.quiet import quietly
+from ionocorr.correct.terms import terms_of
 from ionocorr.formats.document import Document
 from ionocorr.formats.tracks.fixes import Fixes
 from ionocorr.formats.tracks.nmea import read_nmea_fixes
@@ -26,6 +28,16 @@ def own_fixes(document: Document, sets: Sets | None, products: Inputs, options: 
         log.warning("%s: gives no heights, which are written as 0", document.name)
     if sets is None:
         return before
-    data, _ = correct_log(Job(document, sets, products, options, ""))
-    after = read_nmea_fixes(data, document.name, options.near_s, era_s)
-    return replace(after, corrected=(after.position_m != before.position_m).any(axis=1))
+
+    def moved(choices: CorrectOptions) -> Fixes:
+        data, _ = correct_log(Job(document, sets, products, choices, ""))
+        return read_nmea_fixes(data, document.name, options.near_s, era_s)
+
+    after = moved(options)
+    corrected = (after.position_m != before.position_m).any(axis=1)
+    applied = np.where(corrected, "sets", "none")
+    if options.satellite_terms and terms_of(sets):  # the bridge does not say which fixes they reached
+        with quietly():
+            without_terms = moved(replace(options, satellite_terms=False))
+        applied = np.where((after.position_m != without_terms.position_m).any(axis=1), "sets+terms", applied)
+    return replace(after, corrected=corrected, applied=applied)

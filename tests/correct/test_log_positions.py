@@ -98,6 +98,7 @@ def test_nmea_fixes_move_by_the_ionosphere_and_by_the_terms(tmp_path):
         for with_terms in (False, True)
     )
     assert both.corrected.all()
+    assert [fixes.applied[-1] for fixes in (own, bare, both)] == ["none", "sets", "sets+terms"]
     assert east_north_up(own.position_m[-1], bare.position_m[-1])[2] < -3
     assert east_north_up(both.position_m[-1], bare.position_m[-1]) == pytest.approx(shift_m, abs=0.1)
 

@@ -4,14 +4,17 @@ import csv
 import io
 import re
 import xml.etree.ElementTree as ET
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from ionocorr.formats.tracks.csv_writer import format_csv
 from ionocorr.geodesy.frames import earth_fixed, east_north_up
 from ionocorr.geodesy.timescales import gps_seconds
 from tests.support.command import run
 from tests.support.fourier_sets import fourier_frames
+from tests.support.tracks import made_fixes
 
 START_S = gps_seconds(2021, 3, 15)
 ERROR_M = 1.0, -2.0, 4.0
@@ -158,3 +161,15 @@ def test_of_two_sets_the_one_for_the_stated_model_is_used(correct):
 )
 def test_bad_input_is_named(correct, source, message):
     assert message in correct(source, status=1)
+
+
+def test_a_csv_from_position_keeps_its_motion_and_is_not_given_sets_twice(correct):
+    def solved_with(applied):
+        fixes = made_fixes([0], *PLACE)
+        return format_csv(replace(fixes, velocity_m_s=np.array([[3.0, 4, 0]]), applied=np.array([applied])))
+
+    frames = fourier_frames(START_S, (48, 5), ERROR_M, receiver_model="klobuchar")
+    (row,) = csv.DictReader(io.StringIO(correct(solved_with("klobuchar"), model="klobuchar", frames=frames)))
+    assert list(row.values())[-4:] == ["klobuchar", "5.000", "36.9", "fourier"]
+    assert float(row["height_m"]) == pytest.approx(296, abs=0.05)
+    assert "already been corrected" in correct(solved_with("sets+terms"), model="klobuchar", frames=frames, status=1)

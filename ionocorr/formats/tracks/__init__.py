@@ -1,1 +1,1 @@
-"""Finished positions, as GPX, CSV and NMEA."""
+"""Finished positions, as CSV, GPX, NMEA, KML and GeoJSON."""

@@ -1,12 +1,12 @@
-"""Positions as arrays, and as CSV."""
+"""Positions as arrays."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ionocorr.arrays import Bools, Floats, Ints, Strings
-from ionocorr.geodesy.frames import geodetic
-from ionocorr.geodesy.timescales import format_time
+
+_SLOWEST_COURSE_M_S = 0.2  # below it, the direction of a velocity is mostly noise
 
 
 @dataclass(frozen=True)
@@ -21,19 +21,28 @@ class Fixes:
     corrected: Bools  # the ionosphere was taken out
     velocity_m_s: Floats | None = None  # (n, 3): east, north and up; None or NaN where unknown
     applied: Strings | None = None  # what was taken out: "none", "klobuchar", "sets" or "sets+terms"
+    stated_motion: Floats | None = None  # (n, 2): a receiver's own speed in m/s and course in degrees; NaN if not given
 
     def __len__(self) -> int:
         return len(self.gps_seconds)
 
+    @property
+    def speed_m_s(self) -> Floats:
+        """Horizontal; NaN where unknown."""
+        return self._motion()[0]
 
-def format_csv(fixes: Fixes) -> bytes:
-    """Heights are above the ellipsoid. What is not known is left empty."""
-    header = (
-        "gps_time,lat_deg,lon_deg,height_m,x_m,y_m,z_m,"
-        "sigma_east_m,sigma_north_m,sigma_up_m,satellites,hdop,corrected\n"
-    )
-    row = "%s,%.9f,%.9f,%.3f,%.3f,%.3f,%.3f,%.2f,%.2f,%.2f,%d,%.1f,%d\n"
-    columns = *geodetic(fixes.position_m), fixes.position_m, fixes.sigma_m, fixes.satellites, fixes.hdop
-    table = np.column_stack([*columns, fixes.corrected]).tolist()
-    lines = (row % (format_time(time), *values) for time, values in zip(fixes.gps_seconds, table, strict=True))
-    return (header + "".join(lines).replace("nan", "")).encode()
+    @property
+    def course_deg(self) -> Floats:
+        """Clockwise from true north, from 0 to under 360; NaN where unknown, or too slow to tell."""
+        speed_m_s, course_deg = self._motion()
+        # Twice, as the remainder of a tiny negative angle rounds to 360.
+        return np.where(speed_m_s < _SLOWEST_COURSE_M_S, np.nan, course_deg % 360 % 360)
+
+    def _motion(self) -> Floats:
+        """Speeds, and courses. A receiver may state a speed with no course, which no velocity can hold."""
+        if self.stated_motion is not None:
+            return self.stated_motion.T.copy()
+        if self.velocity_m_s is None:
+            return np.full((2, len(self)), np.nan)
+        east_m_s, north_m_s, _ = self.velocity_m_s.T
+        return np.array([np.hypot(east_m_s, north_m_s), np.degrees(np.arctan2(east_m_s, north_m_s))])

@@ -1,6 +1,7 @@
 """Positions as NMEA 0183 sentences."""
 
 from ionocorr.formats.tracks.fixes import Fixes
+from ionocorr.formats.tracks.nmea import KNOT_M_S
 from ionocorr.geodesy.frames import geodetic
 from ionocorr.geodesy.timescales import calendar, gps_to_utc
 
@@ -8,16 +9,18 @@ _STEPS_PER_MINUTE = 10**6  # 2 mm, and a GGA sentence stays within the standard'
 
 
 def format_nmea(fixes: Fixes) -> bytes:
-    """RMC, for the date, and GGA. Altitudes are above the ellipsoid, with the geoid's height given as 0."""
+    """RMC, for the date and motion, and GGA. Altitudes are above the ellipsoid, with the geoid's height given as 0."""
     from pynmeagps import calc_checksum
 
-    columns = fixes.gps_seconds, *geodetic(fixes.position_m), fixes.satellites, fixes.hdop
+    motion = fixes.speed_m_s / KNOT_M_S, fixes.course_deg.round(1) % 360
+    columns = fixes.gps_seconds, *geodetic(fixes.position_m), fixes.satellites, fixes.hdop, *motion
+    rows = zip(*(column.tolist() for column in columns), strict=True)
     sentences = []
-    for time, lat_deg, lon_deg, height_m, satellites, hdop in zip(*(c.tolist() for c in columns), strict=True):
+    for time, lat_deg, lon_deg, height_m, satellites, hdop, knots, course_deg in rows:
         utc = calendar(round(gps_to_utc(time), 2))
         clock = f"{utc:%H%M%S}.{round(utc.microsecond / 10_000):02d}"
         place = f"{_angle(lat_deg, 2, 'NS')},{_angle(lon_deg, 3, 'EW')}"
-        sentences.append(f"GPRMC,{clock},A,{place},,,{utc:%d%m%y},,,A")
+        sentences.append(f"GPRMC,{clock},A,{place},{knots:.3f},{course_deg:.1f},{utc:%d%m%y},,,A".replace("nan", ""))
         sentences.append(
             f"GPGGA,{clock},{place},1,{satellites:02d},{hdop:.1f},{height_m:.2f},M,0.0,M,,".replace("nan", "")
         )

@@ -37,6 +37,7 @@ _OPTIONAL = {
     "y_m": (),
     "z_m": (),
     "corrected": (),  # as `position` writes it
+    "applied": (),  # the same
     _MARK_COLUMN: (),
 }
 
@@ -54,8 +55,9 @@ class TrackTable:
 
     @property
     def is_moved(self) -> bool:
-        """Whether `moved` wrote this table."""
-        return _MARK_COLUMN in self.table
+        """Whether `moved` wrote this table, or `position` did with sets."""
+        applied = self.table.texts("applied") if "applied" in self.table else []
+        return _MARK_COLUMN in self.table or not {"sets", "sets+terms"}.isdisjoint(applied)
 
     @property
     def solved_with_model(self) -> bool:
