@@ -12,6 +12,7 @@ from ionocorr.geodesy.glonass import glonass_positions_m
 from ionocorr.geodesy.kepler import ELEMENTS, kepler_states
 from ionocorr.geodesy.klobuchar import Klobuchar
 from ionocorr.geodesy.lookup import TimeIndex, satellite_times
+from ionocorr.geodesy.signal_delays import SignalDelays
 from ionocorr.geodesy.signals import L1_HZ
 
 # One ephemeris of any system. Times are GPS seconds from 1980, whatever the system's own scale.
@@ -28,6 +29,7 @@ RECORD = np.dtype(
         ("clock", "f8", 3),  # offset in seconds, drift, and drift rate
         ("group_delay_s", "f8"),  # of L1, E1 or B1I against this clock
         ("dispersion_s", "f8"),  # TGD, or Galileo's BGD(E1, E5a): scales the group delay to another band
+        ("second_delay_s", "f8"),  # of BeiDou's B2I or GLONASS's G2 against this clock; NaN if not stated
         *((name, "f8") for name in ELEMENTS),
         ("position_m", "f8", 3),  # this and the rest are for GLONASS
         ("velocity_m_s", "f8", 3),
@@ -54,22 +56,33 @@ def takes_earlier(system: ArrayLike, since_s: ArrayLike, until_s: ArrayLike) -> 
 
 
 class Navigation:
-    """Ephemerides, one row of `records` each, and the Klobuchar terms that came with them.
+    """Ephemerides, one row of `records` each, and the Klobuchar terms and signal delays that came with them.
 
     `select` gives rows, -1 for none; the other methods take those rows and give NaN for -1.
     """
 
-    def __init__(self, records: Records | None = None, klobuchars: Iterable[tuple[float, Klobuchar]] = ()) -> None:
+    def __init__(
+        self,
+        records: Records | None = None,
+        klobuchars: Iterable[tuple[float, Klobuchar]] = (),
+        signal_delays: SignalDelays | None = None,
+    ) -> None:
         """`klobuchars` pairs each set of terms with the GPS time from which it applies."""
         self.records = _distinct(np.zeros(0, RECORD) if records is None else records)
         self.klobuchars = tuple(sorted(dict.fromkeys(klobuchars), key=lambda dated: dated[0]))
+        self.signal_delays = signal_delays or SignalDelays()
 
     @classmethod
     def join(cls, parts: Iterable["Navigation"]) -> "Navigation":
         """Several files or days as one."""
         parts = [cls(), *parts]
         records = np.concatenate([part.records for part in parts], dtype=RECORD)
-        return cls(records, (dated for part in parts for dated in part.klobuchars))
+        klobuchars = (dated for part in parts for dated in part.klobuchars)
+        return cls(records, klobuchars, SignalDelays.join(part.signal_delays for part in parts))
+
+    def where(self, keep: Bools) -> "Navigation":
+        """Some of the ephemerides, with all that came with them."""
+        return Navigation(self.records[keep], self.klobuchars, self.signal_delays)
 
     def __len__(self) -> int:
         return len(self.records)

@@ -14,7 +14,6 @@ import numpy as np
 from ionocorr.arrays import Floats
 from ionocorr.errors import InputError
 from ionocorr.formats.observations import merge_observations
-from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.precise import PreciseOrbits
 from ionocorr.geodesy.timescales import DAY_S, format_time
@@ -120,11 +119,12 @@ def _in_order(executor: Executor, jobs: list[_StationDay], orbits: Orbits, ahead
 
 def _orbits_between(orbits: Orbits, start_s: float, end_s: float) -> Orbits:
     def within(table: np.ndarray, column: str) -> np.ndarray:
-        return table[(table[column] >= start_s) & (table[column] <= end_s)]
+        return (table[column] >= start_s) & (table[column] <= end_s)
 
+    navigation, precise = orbits.navigation, orbits.precise
     return Orbits(
-        orbits.navigation and Navigation(within(orbits.navigation.records, "toe_s")),
-        orbits.precise and PreciseOrbits(within(orbits.precise.samples, "gps_seconds")),
+        navigation and navigation.where(within(navigation.records, "toe_s")),
+        precise and PreciseOrbits(precise.samples[within(precise.samples, "gps_seconds")]),
     )
 
 

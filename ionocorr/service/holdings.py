@@ -71,7 +71,7 @@ class Holdings:
     def navigation(self, until_s: float = math.inf) -> Navigation:
         """The ephemerides that had been transmitted by then, and those whose transmission time is NaN."""
         held = self._navigation
-        return Navigation(held.records[~(held.records["transmitted_s"] > until_s)], held.klobuchars)
+        return held.where(~(held.records["transmitted_s"] > until_s))
 
     def orbits(self, until_s: float) -> Orbits:
         return Orbits(self.navigation(until_s), self._precise)
@@ -111,7 +111,7 @@ class Holdings:
         records, klobuchars, samples = self._navigation.records, self._navigation.klobuchars, self._precise.samples
         started = max(sum(start_s <= first_s for start_s, _ in klobuchars), 1)
         records = records[(records["toe_s"] >= first_s) & (records["toe_s"] <= last_s)]
-        self._navigation = Navigation(records, klobuchars[started - 1 :])
+        self._navigation = Navigation(records, klobuchars[started - 1 :], self._navigation.signal_delays.since(first_s))
         self._precise = PreciseOrbits(samples[(samples["gps_seconds"] >= first_s) & (samples["gps_seconds"] <= last_s)])
 
     def _merged(self, name: str) -> Observations:

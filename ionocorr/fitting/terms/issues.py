@@ -26,9 +26,7 @@ class Issues:
 def around(navigation: Navigation, gps_seconds: float, known_s: float = np.inf) -> Navigation:
     """The ephemerides that could matter near a time, of those that had been transmitted by `known_s`."""
     records = navigation.records
-    return Navigation(
-        records[(np.abs(records["toe_s"] - gps_seconds) < _REACH_S) & (records["transmitted_s"] <= known_s)]
-    )
+    return navigation.where((np.abs(records["toe_s"] - gps_seconds) < _REACH_S) & (records["transmitted_s"] <= known_s))
 
 
 def issues_in_use(navigation: Navigation, satellites: Strings, start_s: float, minutes: int, known_s: float) -> Issues:

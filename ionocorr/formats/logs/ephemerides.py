@@ -125,6 +125,7 @@ class Ephemeris(NamedTuple):
         record["accuracy_m"] = _galileo_accuracy_m(index) if system == "E" else _accuracy_m(index)
         record["group_delay_s"] = self.fields.get("DF313", field(layout.delay)) * (1e-9 if system == "C" else 1)
         record["dispersion_s"] = 0.0 if system == "C" else field(layout.delay)
+        record["second_delay_s"] = field(514) * 1e-9 if system == "C" else 0.0
         return bool(4000 < record["sqrt_a"] < 7000 and record["eccentricity"] < 0.3)
 
     def _fill_glonass(self, record: Records, near_s: float, leap_s: int) -> bool:
@@ -134,7 +135,7 @@ class Ephemeris(NamedTuple):
             record[name] = [1000 * field(first + 3 * axis) for axis in range(3)]
         record["clock"] = -field(124) * 2.0**-30, field(121) * 2.0**-40, 0.0
         record["iode"], record["channel"], record["healthy"] = field(110), field(40) - 7, not field(108)
-        record["accuracy_m"] = math.nan
+        record["accuracy_m"], record["second_delay_s"] = math.nan, field(125) * 2.0**-30
         return bool(2e7 < np.linalg.norm(record["position_m"]) < 3e7)
 
 

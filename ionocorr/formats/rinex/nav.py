@@ -15,6 +15,7 @@ from ionocorr.geodesy import timescales
 from ionocorr.geodesy.ephemerides import RECORD, Navigation, Records
 from ionocorr.geodesy.kepler import ELEMENTS
 from ionocorr.geodesy.klobuchar import Klobuchar
+from ionocorr.geodesy.signal_delays import SignalDelay, SignalDelays, civil_delays_s
 from ionocorr.geodesy.signals import SYSTEM_NAMES
 from ionocorr.geodesy.timescales import DAY_S, WEEK_S
 
@@ -31,7 +32,18 @@ _ACCURACY, _HEALTH, _DELAY, _SECOND_DELAY, _TRANSMITTED = range(24, 29)
 _ELEMENT_FIELDS = dict(zip(ELEMENTS, [*range(_IODE + 1, _TOE), *range(_TOE + 1, _SOURCES)], strict=True))
 _NEVER_BLANK = (_TOE, *(_ELEMENT_FIELDS[name] for name in ("m0", "eccentricity", "sqrt_a", "omega0", "i0", "omega")))
 _FNAV_SOURCE = 0b10
-_QZSS_L1_HEALTH = 0b100000
+_QZSS_L1_HEALTH = 0b100000  # the other five bits are for single signals, and one is always set: L1 C/A's or L1 C/B's
+
+# Of version 4's modern messages only the group delays are read. By system and message: the number of lines.
+_DELAY_MESSAGES = {
+    ("G", "CNAV"): 9, ("J", "CNAV"): 9, ("G", "CNV2"): 10, ("J", "CNV2"): 10, ("C", "CNV1"): 10, ("C", "CNV2"): 10,
+}  # fmt: skip
+_ISC_FIELDS = {"C2L": 29, "C5I": 30, "C5Q": 31}
+_L1C_ISC_FIELDS = {"C1S": 32, "C1L": 33}  # in CNV2 only
+_ISC_B1CD, _ISC_B2AD, _TGD_B1CP, _TGD_B2AP = range(28, 32)
+_DELAYS_LEAD_S = 4 * 3600  # a record's delays apply from this long before its epoch, as its orbit might
+_GLONASS_DELAY = 17  # on the fifth line, which version 3.05 added
+_LARGEST_DELAY_S = 1e-6  # "unknown" is written as 0.999999999999E+09
 
 
 @dataclass
@@ -51,7 +63,7 @@ class _Block:
 
 
 def read_navigation(document: Document) -> Navigation:
-    """The GPS, Galileo, BeiDou, GLONASS and QZSS ephemerides, and GPS's Klobuchar terms if there are any."""
+    """The GPS, Galileo, BeiDou, GLONASS and QZSS ephemerides, with any signal delays and GPS Klobuchar terms."""
     with Lines(document) as lines:
         header = _read_header(lines)
         reader = _Reader(lines, header, ends_in_newline=document.data.endswith(b"\n"))
@@ -63,7 +75,8 @@ def read_navigation(document: Document) -> Navigation:
         reader.klobuchars.append((start_s, Klobuchar(header.terms["A"], header.terms["B"])))
     skipped = ", ".join(f"{count} {kind}" for kind, count in sorted(reader.skipped.items()))
     log.info("%s: read %d ephemerides%s", document.name, len(records), skipped and f"; skipped {skipped}")
-    return Navigation(records, [(start_s, terms) for start_s, terms in reader.klobuchars if any(terms.alpha)])
+    klobuchars = [(start_s, terms) for start_s, terms in reader.klobuchars if any(terms.alpha)]
+    return Navigation(records, klobuchars, SignalDelays(reader.signal_delays))
 
 
 def _read_header(lines: Lines) -> _Header:
@@ -113,6 +126,7 @@ class _Reader:
         self.indent = 3 if header.version < 3 else 4
         self.records: list[Records] = []
         self.klobuchars: list[tuple[float, Klobuchar]] = []
+        self.signal_delays: list[SignalDelay] = []
         self.skipped: Counter[str] = Counter()
         last = lines.all[-1].rstrip()
         if not ends_in_newline and len(last) > self.indent:  # a number cut short would pass for another
@@ -124,6 +138,8 @@ class _Reader:
             if fields := self._fields(block, 3):
                 terms = np.nan_to_num(fields).tolist()
                 self.klobuchars.append((terms[0], Klobuchar(tuple(terms[1:5]), tuple(terms[5:9]))))
+        elif kind == "EPH" and (sender[:1], message) in _DELAY_MESSAGES:
+            self._read_delays(block, sender, message)
         elif kind not in ("", "EPH") or message not in _MESSAGES or not block.numbers:
             self.skipped[message if kind == "EPH" else kind[:8]] += 1
         else:
@@ -135,13 +151,32 @@ class _Reader:
         system = satellite[0]
         if system not in _LINE_COUNTS:
             self.skipped[SYSTEM_NAMES.get(system, system)] += 1
-        elif fields := self._fields(block, _LINE_COUNTS[system]):
+        elif fields := self._fields(block, self._line_count(block, system)):
             record = _glonass(fields, self.header) if system == "R" else _kepler(fields, system)
             if record is None:
                 self.skipped["with no possible orbit"] += 1
             else:
                 record["satellite"] = satellite
                 self.records.append(record)
+
+    def _line_count(self, block: _Block, system: str) -> int:
+        """GLONASS's fifth line goes by its presence: files of version 3.05 do not all have it."""
+        written = sum(bool(self.lines.all[number - 1].strip()) for number in block.numbers) if system == "R" else 0
+        return 5 if written >= 5 else _LINE_COUNTS[system]
+
+    def _read_delays(self, block: _Block, sender: str, message: str) -> None:
+        """A damaged record is skipped: the file's orbits are good without it."""
+        line_count = _DELAY_MESSAGES[sender[0], message]
+        try:
+            satellite = satellite_name(sender)
+            fields = self._fields(block, line_count)
+        except ValueError:
+            self.skipped[f"damaged {message}"] += 1
+            return
+        if fields:
+            delays_s = _beidou_delays_s(fields, message) if sender[0] == "C" else _civil_delays_s(fields, message)
+            start_s = fields[0] - _DELAYS_LEAD_S
+            self.signal_delays += [SignalDelay(satellite, code, start_s, delay_s) for code, delay_s in delays_s.items()]
 
     def _fields(self, block: _Block, line_count: int) -> list[float] | None:
         """The epoch and then the numbers, NaN where blank. None, with a warning, if the file ends inside."""
@@ -187,13 +222,29 @@ def _kepler(fields: list[float], system: str) -> Records | None:
     record["accuracy_m"], record["clock"] = fields[_ACCURACY], values[1:4]
     record["group_delay_s"] = values[_SECOND_DELAY if system == "E" and not fnav else _DELAY]
     record["dispersion_s"] = 0.0 if system == "C" else values[_DELAY]
+    record["second_delay_s"] = fields[_SECOND_DELAY] if system == "C" else 0.0
     return record
+
+
+def _civil_delays_s(fields: list[float], message: str) -> dict[str, float]:
+    places = _ISC_FIELDS | (_L1C_ISC_FIELDS if message == "CNV2" else {})
+    return civil_delays_s(fields[_DELAY], {code: fields[place] for code, place in places.items()})
+
+
+def _beidou_delays_s(fields: list[float], message: str) -> dict[str, float]:
+    """Against B3I, like D1's clock. A data component's ISC adds to its pilot's TGD (B1C and B2a ICDs, 7.6.2)."""
+    delays_s = {"C1P": fields[_TGD_B1CP], "C5P": fields[_TGD_B2AP]}
+    if message == "CNV1":
+        delays_s["C1D"] = fields[_TGD_B1CP] + fields[_ISC_B1CD]
+    else:
+        delays_s["C5D"] = fields[_TGD_B2AP] + fields[_ISC_B2AD]
+    return {code: delay_s for code, delay_s in delays_s.items() if abs(delay_s) < _LARGEST_DELAY_S}
 
 
 def _glonass(fields: list[float], header: _Header) -> Records | None:
     """Three lines hold X, Y and Z with their rates, in kilometres; the epoch is UTC."""
-    values = np.nan_to_num(fields).reshape(4, 4)
-    if np.isnan(fields[4::4] + fields[5::4]).any() or not 20_000 < math.hypot(*values[1:, 0]) < 30_000:
+    values = np.nan_to_num(fields[:16]).reshape(4, 4)
+    if np.isnan(fields[4:16:4] + fields[5:16:4]).any() or not 20_000 < math.hypot(*values[1:, 0]) < 30_000:
         return None
     record, utc_s = np.zeros((), RECORD), fields[0]
     record["toc_s"] = record["toe_s"] = toe_s = timescales.utc_to_gps(utc_s, header.leap_s)
@@ -203,4 +254,6 @@ def _glonass(fields: list[float], header: _Header) -> Records | None:
     record["position_m"], record["velocity_m_s"], record["acceleration_m_s2"] = values[1:, :3].T * 1000
     record["clock"], record["accuracy_m"] = (values[0, 1], values[0, 2], 0.0), math.nan
     record["healthy"], record["channel"] = values[1, 3] == 0, (int(values[2, 3]) + 128) % 256 - 128  # 249 means -7
+    delay_s = fields[_GLONASS_DELAY] if len(fields) > _GLONASS_DELAY else math.nan
+    record["second_delay_s"] = delay_s if abs(delay_s) < _LARGEST_DELAY_S else math.nan
     return record

@@ -74,8 +74,10 @@ def assert_same_ephemerides(ours, theirs, systems="GRECJ"):
         part.records[np.isin(part.records["satellite"].astype("U1"), list(systems))] for part in (ours, theirs)
     )
     assert ours["satellite"].tolist() == theirs["satellite"].tolist() != []
-    for name in set(ours.dtype.names) - {"satellite", "transmitted_s"}:
+    for name in set(ours.dtype.names) - {"satellite", "transmitted_s", "second_delay_s"}:
         assert_allclose(ours[name], theirs[name], rtol=1e-11, err_msg=name)
+    stated = np.isfinite(theirs["second_delay_s"])  # RINEX 3.04 has no field for GLONASS's
+    assert_allclose(ours["second_delay_s"][stated], theirs["second_delay_s"][stated], rtol=1e-11)
 
 
 @pytest.mark.parametrize(
@@ -145,6 +147,17 @@ def test_galileo_orbits_from_subframes_explain_the_ranges(data):
     excess_m = seen.values["C1C"] + clocks_s * SPEED_OF_LIGHT_M_S - np.linalg.norm(satellites_m - hiroshima_m, axis=1)
     assert np.isfinite(excess_m[seen.system == "E"]).sum() >= 4
     assert np.nanmax(excess_m) - np.nanmin(excess_m) < 100  # the Earth's turn and the atmosphere are left in
+
+
+@pytest.mark.parametrize("name", ["qzsl6tool/20221213-010900.rtcm", "qzsl6tool/20230919-114418.ubx"])
+def test_glonass_g2_delays_are_within_a_step_of_a_rinex_file_s(data, name):
+    records = read_log(document(public(data, name))).navigation.records
+    glonass = records[records["satellite"].astype("U1") == "R"]
+    steps = dict(zip(glonass["satellite"].tolist(), (glonass["second_delay_s"] * 2**30).tolist(), strict=True))
+    published = {"R01": 9, "R02": 6, "R03": -3, "R04": -3, "R07": 2, "R08": -4, "R09": -4, "R12": 8, "R13": 6, "R24": 4}
+    shared = steps.keys() & published.keys()  # those are from BRD400DLR of 2023-071
+    assert len(shared) >= 2
+    assert {name: steps[name] for name in shared} == pytest.approx({name: published[name] for name in shared}, abs=1)
 
 
 def test_raw_measurements_are_what_pyubx2_reads(data):

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from ionocorr.formats.rinex.nav import read_navigation
+from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.orbits import Orbits
-from ionocorr.geodesy.timescales import WEEK_S, gps_seconds
+from ionocorr.geodesy.timescales import DAY_S, WEEK_S, gps_seconds
 from tests.support.documents import document, labelled, opened, refusal
 
 # After the clock's three: a record's fields in order, four a line.
@@ -138,6 +139,53 @@ def test_the_file_s_leap_seconds_come_before_the_table():
     state = "".join(f"    {km:19.12E}{1.5:19.12E}{0:19.12E}{0:19.12E}\n" for km in (12e3, -15e3, 17e3))
     text = header(3.04, labelled("    19", "LEAP SECONDS")) + record("R03 2040 10 31 22 15 00").split("\n")[0] + "\n"
     assert read(text + state).records["toe_s"] == gps_seconds(2040, 10, 31, 22, 15, 19)
+
+
+@pytest.mark.parametrize(
+    ("fifth", "expected_s"),
+    [
+        (f"    {179:19.12E}{-2.8e-9:19.12E}{2:19.12E}\n", -2.8e-9),
+        (f"{'':23}  .999999999999E+09\n", np.nan),
+        ("\n", np.nan),
+    ],
+)
+def test_glonass_s_fifth_line_gives_the_delay_of_g2(fifth, expected_s):
+    state = "".join(f"    {km:19.12E}{1.5:19.12E}{0:19.12E}{0:19.12E}\n" for km in (12e3, -15e3, 17e3))
+    text = header(3.05) + record("R03 2020 10 31 22 15 00").split("\n")[0] + "\n" + state + fifth
+    np.testing.assert_equal(read(text).records["second_delay_s"], [expected_s])
+
+
+def modern(satellite, message, fields):
+    """`fields` are by place after the epoch: the ISCs or BeiDou's delays begin at 27."""
+    changes = dict.fromkeys(range(27, 35 if message == "CNAV" else 39)) | fields
+    return f"> EPH {satellite} {message}\n" + record(f"{satellite} 2020 10 31 22 00 00", changes)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected_ns"),
+    [
+        (modern("G07", "CNAV", {27: 1e-9, 28: -2e-9, 29: 7e-9, 30: 8e-9}), {"C2L": 7.1, "C5I": -1.9, "C5Q": -2.9}),
+        (modern("G07", "CNAV", {28: -2e-9, 29: 0, 30: -4096 * 2.0**-35, 31: 6}), {"C2L": 7.1}),
+        (modern("G07", "CNAV", {25: None, 28: -2e-9}), {}),
+        (modern("J02", "CNV2", {30: 2e-9, 31: -1e-9, 32: -0.2e-9}), {"C5Q": 3.1, "C1S": 6.1, "C1L": 5.3}),
+        (modern("C19", "CNV1", {27: -1e-9, 29: 9e-9, 30: -6e-9}), {"C1P": 9, "C1D": 8, "C5P": -6}),
+        (modern("C19", "CNV2", {27: 0, 28: -3e-9, 29: 9e-9, 30: -6e-9}), {"C1P": 9, "C5P": -6, "C5D": -9}),
+    ],
+    ids=["CNAV", "not available", "no TGD", "CNAV-2", "B-CNAV1", "B-CNAV2"],
+)
+def test_modern_messages_give_their_delays_and_no_orbit(text, expected_ns):
+    navigation = read(header(4.0) + text + "> EPH G07 LNAV\n" + record())
+    assert len(navigation) == 1
+    kept = Navigation.join([navigation, navigation]).where(np.array([False])).signal_delays.entries
+    assert len(kept) == len(expected_ns)
+    assert {entry.code: entry.delay_s * 1e9 for entry in kept} == pytest.approx(expected_ns)
+
+
+def test_a_signal_s_delay_lapses_after_a_month():
+    delays = read(header(4.0) + modern("G07", "CNAV", {30: 8e-9})).signal_delays
+    times_s = SATURDAY_S + DAY_S * np.array([-1, 0, 30, 32])
+    np.testing.assert_allclose(delays.delay_s("C5Q", np.full(4, "G07"), times_s), [np.nan, -2.9e-9, -2.9e-9, np.nan])
+    assert [len(delays.since(time_s)) for time_s in times_s] == [1, 1, 1, 0]
 
 
 def test_a_cut_off_end_loses_only_the_last_record(caplog):
