@@ -17,6 +17,7 @@ from ionocorr.formats.logs.protocols import PROTOCOLS
 from ionocorr.formats.observations import Observations, Recording
 from ionocorr.formats.rinex.obs_header import ObservationHeader
 from ionocorr.geodesy.ephemerides import RECORD, Navigation
+from ionocorr.geodesy.signal_delays import SignalDelay, SignalDelays
 from ionocorr.geodesy.timescales import day_start, format_time
 
 log = logging.getLogger(__name__)
@@ -130,8 +131,13 @@ class LogDecoder:
             (day_start((moment and clock.gps_seconds(moment)) or now_s or self._roughly_s or 0.0), terms)
             for terms, moment in heard.klobuchars.items()
         ]
-        heard.klobuchars = {}
-        return Navigation(np.array(records, dtype=RECORD), klobuchars)
+        first_s = (clock.first and clock.gps_seconds(clock.first)) or self._roughly_s or 0.0
+        delays = SignalDelays(
+            SignalDelay(satellite, code, (moment and clock.gps_seconds(moment)) or first_s, delay_s)
+            for (satellite, code, delay_s), moment in heard.signal_delays.items()
+        )
+        heard.klobuchars, heard.signal_delays = {}, {}
+        return Navigation(np.array(records, dtype=RECORD), klobuchars, delays)
 
 
 def read_log(

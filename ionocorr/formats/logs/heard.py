@@ -24,6 +24,7 @@ class Heard:
     epoch_is_open: bool = False  # more messages of the latest epoch are announced
     ephemerides: dict[tuple, Ephemeris] = field(default_factory=dict)
     klobuchars: dict[Klobuchar, Moment | None] = field(default_factory=dict)
+    signal_delays: dict[tuple[str, str, float], Moment | None] = field(default_factory=dict)  # satellite, code, seconds
     positions_m: dict[str, Floats] = field(default_factory=dict)  # the first from each protocol
     station_number: int | None = None  # RTCM 3's reference station ID
     skipped: Counter[str] = field(default_factory=Counter)

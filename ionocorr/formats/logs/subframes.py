@@ -13,9 +13,12 @@ from pyrtcm import RTCM_DATA_FIELDS
 from firmware_host.klobuchar_terms import UNIT_EXPONENTS
 from ionocorr.formats.logs.heard import Heard
 from ionocorr.geodesy.klobuchar import Klobuchar
+from ionocorr.geodesy.signal_delays import civil_delays_s
 
 _PAGE_LIFE_S = 120  # issue numbers come round again, so old pages must not wait for new ones
 _KLOBUCHAR_PAGE = 56
+_CNAV_DELAYS_MESSAGE = 30
+_CNAV_TGD_AT, _CNAV_ISC_AT = 127, {"C2L": 153, "C5I": 166, "C5Q": 179}  # 13 bits each (IS-GPS-200, figure 30-3)
 
 
 class _Page(NamedTuple):
@@ -29,10 +32,15 @@ def _bits(words: Sequence[int], start: int, end: int) -> str:
     return "".join(f"{word:032b}"[start:end] for word in words)
 
 
+def is_cnav(satellite: str, words: Sequence[int]) -> bool:
+    """The civil message of L2C and L5 has its preamble two bits higher than LNAV. Older receivers name no signal."""
+    return satellite[:1] in ("G", "J") and len(words) == 10 and words[0] >> 24 == 0x8B
+
+
 def _lnav(words: Sequence[int]) -> _Page | None:
-    """GPS and QZSS (IS-GPS-200, figure 20-1). The civil message of L2C and L5 has its preamble two bits higher."""
+    """GPS and QZSS (IS-GPS-200, figure 20-1)."""
     bits = _bits(words, 2, 26)
-    if len(words) != 10 or bits[:8] != "10001011" or words[0] >> 24 == 0x8B:
+    if len(words) != 10 or bits[:8] != "10001011":
         return None
     number = int(bits[43:46], 2)
     issue_at = {1: 168, 2: 48}.get(number, 216)
@@ -102,6 +110,19 @@ class Subframes:
         if len(pages) == count:
             fields = _fields("".join(pages.pop(number)[0].bits for number in sorted(pages)), layout)
             self._heard.add_ephemeris(satellite, fields | ({"DF040": channel_plus_7} if system == "R" else {}))
+
+    def hear_cnav(self, satellite: str, words: Sequence[int]) -> None:
+        """Only the group delays are read."""
+        bits = _bits(words, 0, 32)
+        if int(bits[14:20], 2) != _CNAV_DELAYS_MESSAGE:
+            return
+
+        def seconds(at: int) -> float:
+            return _signed(bits[at : at + 13]) * 2.0**-35
+
+        isc_s = {code: seconds(at) for code, at in _CNAV_ISC_AT.items()}
+        for code, delay_s in civil_delays_s(seconds(_CNAV_TGD_AT), isc_s).items():
+            self._heard.signal_delays.setdefault((satellite, code, delay_s), self._heard.clock.now)
 
     def _klobuchar(self, bits: str) -> None:
         terms = [_signed(bits[8 * at : 8 * at + 8]) * 2.0**power for at, power in enumerate(UNIT_EXPONENTS)]

@@ -16,7 +16,7 @@ from firmware_host.splitter import UBX
 from ionocorr.formats.logs.clock import Moment
 from ionocorr.formats.logs.heard import Heard
 from ionocorr.formats.logs.measurements import OWN_RANK, Locks
-from ionocorr.formats.logs.subframes import Subframes
+from ionocorr.formats.logs.subframes import Subframes, is_cnav
 from ionocorr.geodesy.frames import earth_fixed
 from ionocorr.geodesy.timescales import WEEK_S, gps_seconds, nearest_repeat
 
@@ -139,7 +139,9 @@ class UbxReader:
         gnss, number, signal_id, channel, count = _SFRBX_HEAD.unpack_from(payload)
         words = [word for (word,) in _blocks(payload[_SFRBX_HEAD.size :], _WORD, count)]
         satellite, signal = _satellite_and_signal(gnss, number, signal_id)
-        if signal in _EPHEMERIS_SIGNALS:
+        if is_cnav(satellite, words):
+            self._subframes.hear_cnav(satellite, words)
+        elif signal in _EPHEMERIS_SIGNALS:
             self._subframes.hear(satellite, words, channel)
 
     def _sfrb(self, payload: bytes) -> None:

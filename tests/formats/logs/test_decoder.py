@@ -200,6 +200,33 @@ def test_galileo_with_no_accuracy_prediction_is_not_ranged_to(number, field, ind
     assert (got.records["accuracy_m"][0], got.select("E11", NOON_S)[0]) == (pytest.approx(accuracy_m), row)
 
 
+def sfrbx(gnss, number, signal, words):
+    return ubx(b"\x02\x13", struct.pack(f"<BBBBB3x{len(words)}I", gnss, number, signal, 0, len(words), *words))
+
+
+@pytest.mark.parametrize(("gnss", "signal", "satellite"), [(0, 4, "G07"), (0, 6, "G07"), (0, 0, "G07"), (5, 8, "J07")])
+def test_cnav_delays_apply_from_when_they_are_heard(gnss, signal, satellite):
+    terms = "".join(f"{steps % 2**13:013b}" for steps in (160, -12, -87, -4096, 250))  # TGD, L1 C/A, L2C, L5I, L5Q
+    bits = f"{0x8B:08b}{7:06b}{30:06b}".ljust(127, "1") + terms.ljust(193, "1")
+    frame = sfrbx(gnss, 7, signal, [int(bits[at : at + 32], 2) for at in range(0, 320, 32)])
+    decoder = LogDecoder("TEST")
+    decoder.feed(rawx(NOON_S, (0, 7, 0, 3)) + rawx(NOON_S + 9, (0, 7, 0, 3)) + frame)
+    assert decoder.take(final=True).navigation.signal_delays.entries == (
+        (satellite, "C2L", NOON_S + 9, 247 * 2.0**-35),
+        (satellite, "C5Q", NOON_S + 9, -90 * 2.0**-35),
+    )
+
+
+def test_a_real_receiver_s_cnav_delays_are_those_of_a_rinex_file(data):
+    decoder = LogDecoder("TEST")
+    decoder.feed((data / "receivers/f9p-gpsd/ublox-x20p.log").read_bytes())
+    got_ns = {one[:2]: one.delay_s * 1e9 for one in decoder.take(final=True).navigation.signal_delays.entries}
+    # From BRD400DLR of 2023-071.
+    published_ns = {("G04", "C2L"): -7.97, ("G04", "C5I"): -3.23, ("G04", "C5Q"): -3.26, ("G17", "C2L"): -17.96}
+    assert {key: got_ns[key] for key in published_ns} == pytest.approx(published_ns, abs=0.3)
+    assert ("G17", "C5Q") not in got_ns  # a Block IIR-M satellite
+
+
 def test_another_station_is_skipped_and_counted():
     here, there = [4e6, 3e5, 4.95e6], [3e5, 4e6, 4.95e6]
     parts = epoch(NOON_S, station=5), station_frame(there, 6), station_frame(here, 5), epoch(NOON_S + 1, station=6)
