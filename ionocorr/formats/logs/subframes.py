@@ -1,6 +1,6 @@
 """Ephemerides from the satellites' own navigation words, whose parity the receiver has checked.
 
-An ephemeris comes in three to five pages, handled here as strings of bits. A layout lists RTCM 3's names for the
+An ephemeris comes in three to ten pages, handled here as strings of bits. A layout lists RTCM 3's names for the
 fields, whose widths and scales are the same, and in brackets the bits to pass over.
 """
 
@@ -17,6 +17,11 @@ from ionocorr.geodesy.signal_delays import civil_delays_s
 
 _PAGE_LIFE_S = 120  # issue numbers come round again, so old pages must not wait for new ones
 _KLOBUCHAR_PAGE = 56
+# Of each D2 page after its number. Page 2 is the ionosphere's. Fields run on from page to page.
+_D2_USED_BITS = {
+    1: slice(60), 3: slice(38, 66), 4: slice(64), 5: slice(64), 6: slice(64), 7: slice(64), 8: slice(66), 9: slice(64),
+    10: slice(19),
+}  # fmt: skip
 _CNAV_DELAYS_MESSAGE = 30
 _CNAV_TGD_AT, _CNAV_ISC_AT = 127, {"C2L": 153, "C5I": 166, "C5Q": 179}  # 13 bits each (IS-GPS-200, figure 30-3)
 
@@ -64,6 +69,15 @@ def _d1(words: Sequence[int]) -> _Page | None:
     return _Page(int(bits[15:18], 2), int(bits[18:38], 2) // 30, bits[38:])
 
 
+def _d2(words: Sequence[int]) -> _Page | None:
+    """Geostationary BeiDou (B1I ICD, 5.3): subframe 1 comes in ten pages, 3 s apart, tagged by the first's time."""
+    subframe = _d1(words)
+    if subframe is None or subframe.number != 1:
+        return None
+    number, seconds = int(subframe.bits[:4], 2), int(_bits(words[:1], 20, 28) + _bits(words[1:2], 2, 14), 2)
+    return _Page(number, seconds - 3 * (number - 1), subframe.bits[4:][_D2_USED_BITS.get(number, slice(0))])
+
+
 def _string(words: Sequence[int]) -> _Page | None:
     """GLONASS (ICD 5.1, 4.4), tagged by the frame numbers that the receiver appends."""
     bits = _bits(words[:3], 0, 32)
@@ -82,6 +96,8 @@ _MESSAGES: dict[str, tuple[Callable[[Sequence[int]], _Page | None], int, str]] =
           "509 506 512 508 491 507 511"),
     "R": (_string, 4, "(16) 111 113 112 108 (3) 110 (5) 114 116 115 (1) 121 (4) 117 119 118 124 125"),
 }  # fmt: skip
+_D2_MESSAGE = (_d2, 10, "515 497 490 489 493 513 514 496 495 494 492 499 501 500 503 502 504 506 508 505 509 510 498 "
+               "512 507 511 491")  # fmt: skip
 
 
 class Subframes:
@@ -92,9 +108,9 @@ class Subframes:
     def hear(self, satellite: str, words: Sequence[int], channel_plus_7: int = 0) -> None:
         """`words` are as RXM-SFRBX gives them."""
         system, now = satellite[0], self._heard.clock.now
-        if system not in _MESSAGES or (system == "C" and not "C05" < satellite < "C59") or not words:
+        if system not in _MESSAGES or not words:
             return
-        read_page, count, layout = _MESSAGES[system]
+        read_page, count, layout = _D2_MESSAGE if system == "C" and not "C05" < satellite < "C59" else _MESSAGES[system]
         page = read_page(words)
         if page and system == "G" and page.number == 4 and int(page.bits[2:8], 2) == _KLOBUCHAR_PAGE:
             self._klobuchar(page.bits[8:])

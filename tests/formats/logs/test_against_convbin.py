@@ -1,5 +1,7 @@
 """Public logs, decoded by us and by RTKLIB."""
 
+import random
+import struct
 import subprocess
 
 import numpy as np
@@ -8,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pyubx2 import UBXReader
 
 from firmware_host import transport
-from firmware_host.splitter import Splitter
+from firmware_host.splitter import Splitter, ubx_checksum
 from ionocorr.formats.container import open_documents
 from ionocorr.formats.logs.decoder import read_log
 from ionocorr.formats.logs.rtcm3 import message_name
@@ -158,6 +160,29 @@ def test_glonass_g2_delays_are_within_a_step_of_a_rinex_file_s(data, name):
     shared = steps.keys() & published.keys()  # those are from BRD400DLR of 2023-071
     assert len(shared) >= 2
     assert {name: steps[name] for name in shared} == pytest.approx({name: published[name] for name in shared}, abs=1)
+
+
+def test_geostationary_beidou_subframes(data, convbin):
+    """No public log has them. The pages are random bits, but for what makes a possible orbit (B1I ICD, figure 5-14)."""
+    week, toe, sqrt_a = f"{924:013b}", f"{212_400 // 8:017b}", f"{round(6493.4 * 2**19):032b}"  # 2023-09-19T11:00
+    fixed = {  # by page, at each place among the 300 bits
+        1: {46: "0", 60: "0001", 64: week, 77: toe[:5], 90: toe[5:]},
+        5: {124: "0" * 10},
+        6: {76: sqrt_a[:6], 90: sqrt_a[6:28], 120: sqrt_a[28:]},
+        7: {80: toe[:2], 90: toe[2:]},
+    }
+    stream, chance = b"".join(frames_of(public(data, "qzsl6tool/20230919-114418.ubx"))), random.Random(1)
+    for page in range(1, 11):
+        bits, seconds = f"{chance.getrandbits(300):0300b}", f"{215_100 + 3 * (page - 1):020b}"
+        head = {0: "11100010010", 15: "001", 18: seconds[:8], 30: seconds[8:], 42: f"{page:04b}"}
+        for at, field in (head | fixed.get(page, {})).items():
+            bits = bits[:at] + field + bits[at + len(field) :]
+        words = (int(bits[at : at + 30], 2) for at in range(0, 300, 30))
+        body = b"\x02\x13" + struct.pack("<H8B10I", 48, 3, 3, 1, 0, 10, 0, 2, 0, *words)
+        stream += b"\xb5\x62" + body + ubx_checksum(body)
+    ours = read_log(document(stream)).navigation
+    assert "C03" in ours.records["satellite"]
+    assert_same_ephemerides(ours, convbin(stream, "ubx", "2023-09-19T11:44:40")[1], "C")
 
 
 def test_raw_measurements_are_what_pyubx2_reads(data):
