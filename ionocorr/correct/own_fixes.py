@@ -1,4 +1,4 @@
-"""Positions from a log that holds no pseudoranges: the receiver's own fixes, moved as a bridge would move them."""
+"""A receiver's own fixes: as its log gives them, and moved as a bridge would move them."""
 
 import logging
 from dataclasses import replace
@@ -10,8 +10,11 @@ from ionocorr.correct.logs import correct_log
 from ionocorr.correct.quiet import quietly
 from ionocorr.correct.terms import terms_of
 from ionocorr.formats.document import Document
+from ionocorr.formats.kinds import Kind
+from ionocorr.formats.logs.nmea import holds_fixes
 from ionocorr.formats.tracks.fixes import Fixes
 from ionocorr.formats.tracks.nmea import read_nmea_fixes
+from ionocorr.formats.tracks.ubx import read_pvt_fixes
 from ionocorr.geodesy.frames import geodetic
 from ionocorr.inputs.gathering import Inputs
 from ionocorr.sets.collection import Sets
@@ -19,8 +22,18 @@ from ionocorr.sets.collection import Sets
 log = logging.getLogger(__name__)
 
 
+def receiver_fixes(kind: Kind, document: Document, near_s: float) -> Fixes | None:
+    """The fixes that a log holds, from the protocol that has the most; None if it holds none. `near_s` dates them."""
+    found = []
+    if kind.holds.is_stream:
+        found.append(read_pvt_fixes(document.data))
+        if holds_fixes(document.data):
+            found.append(read_nmea_fixes(document.data, document.name, near_s, era_s=near_s))
+    return max(filter(None, found), key=len, default=None)
+
+
 def own_fixes(document: Document, sets: Sets | None, products: Inputs, options: CorrectOptions) -> Fixes:
-    """A fix counts as corrected if it has moved."""
+    """The positions of a log that holds no pseudoranges. A fix counts as corrected if it has moved."""
     era_s = options.near_s if sets is None else min((60.0 * framed.start_min for framed in sets), default=None)
     before = read_nmea_fixes(document.data, document.name, options.near_s, era_s)
     log.info("%s: holds no pseudoranges, so these are the receiver's own %d fixes", document.name, len(before))

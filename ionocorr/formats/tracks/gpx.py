@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from xml.parsers import expat
 
@@ -32,6 +33,7 @@ class GpxPoint:
     lon_deg: float = math.nan
     height_m: float = math.nan
     gps_seconds: float = math.nan
+    geoid_m: float = math.nan  # the geoid's height above the ellipsoid
     fix: str = ""  # none, 2d, 3d, dgps or pps
     spans: dict[str, Span] = field(default_factory=dict)  # of lat, lon and ele
 
@@ -126,6 +128,9 @@ class _Reader:
         if name == "ele":
             point.height_m = self._number(text, name, 1e8)
             point.spans[name] = self._text_start, self._parser.CurrentByteIndex + self._skipped
+        elif name == "geoidheight":
+            with suppress(InputError):  # `correct` has no use for it, so it is no cause for refusal
+                point.geoid_m = self._number(text, name, 1000)
         elif name == "fix":
             point.fix = text.lower()
         elif name == "time":

@@ -8,10 +8,11 @@ from ionocorr.arrays import Bools, Floats
 from ionocorr.errors import InputError
 from ionocorr.formats.document import Document
 from ionocorr.formats.table import Table, format_numbers, read_table, write_table
-from ionocorr.geodesy.frames import earth_fixed
+from ionocorr.geodesy.frames import earth_fixed, geodetic
 from ionocorr.geodesy.timescales import parse_time
 
 _MARK_COLUMN = "ionocorr"
+_AXES = "x_m", "y_m", "z_m"
 _REQUIRED = {
     "lat_deg": ("lat", "latitude", "latitude_deg", "latitude_degrees"),
     "lon_deg": ("lon", "lng", "long", "longitude", "longitude_deg", "longitude_degrees"),
@@ -69,7 +70,7 @@ class TrackTable:
         table, mark = self.table, self.table.decimal_mark
         columns = {"lat_deg": (lat_deg, 9), "lon_deg": (lon_deg, 9), "height_m": (height_m, 3)}
         axes_m = earth_fixed(lat_deg, lon_deg, height_m).T
-        columns |= {name: (axis_m, 3) for name, axis_m in zip(("x_m", "y_m", "z_m"), axes_m, strict=True)}
+        columns |= {name: (axis_m, 3) for name, axis_m in zip(_AXES, axes_m, strict=True)}
         cells = [[*row, "fourier" if moved else ""] for row, moved in zip(table.rows, rows, strict=True)]
         for name, (values, decimals) in columns.items():
             if name in table:
@@ -81,9 +82,30 @@ class TrackTable:
 def read_track_csv(document: Document) -> TrackTable:
     """Times are in one column, or in a date and a time column. They are GPS time unless they or the header say UTC."""
     table = read_table(document, _REQUIRED, _OPTIONAL)
+    lat_deg, lon_deg, height_m = _geodetic_columns(table)
+    return TrackTable(table, _times(table), lat_deg, lon_deg, height_m, document.newline)
+
+
+def read_places(document: Document) -> tuple[Floats, Floats, Floats, Floats]:
+    """GPS seconds, latitude, longitude and height, of a table that is only read.
+
+    It may also give its times as `gps_seconds`, and its places as `x_m`, `y_m` and `z_m` alone.
+    """
+    table = read_table(document, {}, {**_REQUIRED, **_OPTIONAL, "gps_seconds": ()})
+    if all(column in table for column in _REQUIRED):
+        lat_deg, lon_deg, height_m = _geodetic_columns(table)
+    elif all(axis in table for axis in _AXES):
+        lat_deg, lon_deg, height_m = geodetic(np.column_stack([table.numbers(axis, -1e8, 1e8, True) for axis in _AXES]))
+    else:
+        raise InputError("is not NMEA or GPX, nor a CSV with lat_deg and lon_deg, or x_m, y_m and z_m", table.name)
+    times_s = table.numbers("gps_seconds", 0, 1e10, True) if "gps_seconds" in table else _times(table)
+    return times_s, lat_deg, lon_deg, height_m
+
+
+def _geodetic_columns(table: Table) -> tuple[Floats, Floats, Floats]:
     lat_deg, lon_deg = table.numbers("lat_deg", -90, 90, True), table.numbers("lon_deg", -180, 360, True)
     height_m = table.numbers("height_m", optional=True) if "height_m" in table else np.full(len(table), np.nan)
-    return TrackTable(table, _times(table), lat_deg, lon_deg, height_m, document.newline)
+    return lat_deg, lon_deg, height_m
 
 
 def _times(table: Table) -> Floats:
