@@ -32,6 +32,7 @@ if TYPE_CHECKING:  # the same names as in _HOMES, for type checkers and editors
     from ionocorr.progress import report_progress as report_progress
     from ionocorr.report.field_page import field_report as field_report
     from ionocorr.report.fit_page import fit_report as fit_report
+    from ionocorr.report.position_page import position_report as position_report
     from ionocorr.report.validation_page import validation_report as validation_report
     from ionocorr.report.zenith import zenith_csv as zenith_csv
     from ionocorr.report.zenith import zenith_plot as zenith_plot
@@ -69,6 +70,7 @@ _HOMES = {
     "fit_report": "report.fit_page",
     "load_sets": "sets.collection",
     "position": "correct.positions",
+    "position_report": "report.position_page",
     "replay": "field.playback",
     "report_progress": "progress",
     "serve": "service.run",

@@ -1,12 +1,19 @@
 """`ionocorr position`."""
 
+import re
+import sys
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from ionocorr.cli.common import bad_usage, date_option, emit
-from ionocorr.output import check_output
+from ionocorr.cli.common import bad_usage, check_distinct, date_option, emit, place_option, printable
+from ionocorr.errors import InputError
+from ionocorr.output import check_output, write_output
+
+if TYPE_CHECKING:
+    from ionocorr.scoring.comparison import Comparison
+    from ionocorr.scoring.truth import Place
 
 
 def position(
@@ -39,6 +46,15 @@ def position(
         typer.Option(case_sensitive=False, help="NMEA: the ionosphere model that the receiver has applied."),
     ] = None,
     date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="For a log that gives no date.")] = None,
+    report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a page of charts.")] = None,
+    truth: Annotated[
+        str | None,
+        typer.Option(metavar="LAT,LON,HEIGHT|FILE", help="Give the errors from this point, or NMEA, GPX or CSV track."),
+    ] = None,
+    own_fixes: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The receiver's own fixes, for --report and --truth, if INPUT has none."),
+    ] = None,
 ) -> None:
     """Solve single-point positions from one frequency.
 
@@ -62,7 +78,45 @@ def position(
             receiver_model=receiver_model,
             near_s=date_option(date),
         )
-    if output:
-        check_output(output, [source, *(nav or ()), *([sets] if sets else [])])
-    data = WRITERS[form or format_named(output or "")](positions.position(source, sets, nav or (), options))
+    if own_fixes and not report and truth is None:
+        raise typer.BadParameter("needs --report or --truth", param_hint="--own-fixes")
+    known = _truth_option(truth)
+    tracks = [path for path in (known, own_fixes) if isinstance(path, Path)]
+    for path in tracks:
+        if not path.exists():  # say so before the long work
+            raise InputError("No such file or directory", path)
+    check_distinct(output, report)
+    for path in filter(None, (output, report)):
+        check_output(path, [source, *(nav or ()), *([sets] if sets else []), *tracks])
+    solution = positions.solve_file(source, sets, nav or (), options)
+    data = WRITERS[form or format_named(output or "")](solution.fixes)
     emit(compress_as_named(data, output or ""), output)
+    if report or known:  # last, so that no failure here can cost the positions
+        from ionocorr.scoring.comparison import Comparison
+
+        sys.stdout.flush()
+        _compare(Comparison(solution, source, [*(nav or ())], options, own_fixes), known, report)
+
+
+def _truth_option(text: str | None) -> "Place | Path | None":
+    """A point if it is made of numbers and names no file."""
+    from ionocorr.correct.job import CorrectOptions
+
+    if text is None:
+        return None
+    if not re.fullmatch(r"[-+\d.,eE\s]*", text) or Path(text).is_file():
+        return Path(text)
+    with bad_usage("--truth"):
+        return CorrectOptions(place=place_option(text, "--truth")).place
+
+
+def _compare(comparison: "Comparison", known: "Place | Path | None", report: Path | None) -> None:
+    from ionocorr.scoring.truth import error_text, open_truth
+
+    truth = None if known is None else open_truth(known, comparison.track)
+    if report:
+        from ionocorr.report.position_page import comparison_page
+
+        write_output(report, comparison_page(comparison, truth))
+    elif truth:
+        print(printable(error_text(truth, truth.errors(comparison.tracks()))), file=sys.stderr)

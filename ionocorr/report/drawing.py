@@ -28,6 +28,8 @@ OTHER_COLOURS = ("#009e73", "#cc79a7", "#d55e00", "#56b4e9")  # with the above, 
 _COLOURS = {"none": GREY, "Klobuchar": "#e69f00", OURS: BLUE}
 _COLOURS |= {"before": GREY, "after": BLUE, "fix before": GREY, "fix after": BLUE}  # the tracks of a field test
 _LONGEST_LABEL = 24
+_TIME_BINS = 288
+_TIGHT_LEGEND: dict[str, Any] = {"handlelength": 0.5, "columnspacing": 1.3}
 _LOOK: dict[str, Any] = {
     "font.size": 9.5,
     "text.color": INK,
@@ -59,6 +61,11 @@ def new_figure(height_in: float) -> Figure:
     return Figure((WIDTH_IN, height_in), layout="constrained")
 
 
+def half_figure(height_in: float) -> Figure:
+    """For `Page.half_pictures`."""
+    return Figure((WIDTH_IN / 2, height_in), layout="constrained")
+
+
 def to_svg(figure: Figure) -> bytes:
     stream = io.BytesIO()
     figure.savefig(stream, format="svg", dpi=170, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
@@ -80,7 +87,8 @@ def colours(models: Iterable[str]) -> dict[str, str]:
 def add_legend(figure: Figure, colour_of: dict[str, str]) -> None:
     """Above the charts, where it hides nothing."""
     patches = [Line2D([], [], color=colour, linewidth=6) for colour in colour_of.values()]
-    figure.legend(patches, list(map(label, colour_of)), loc="outside upper left", ncols=6, handlelength=1.2)
+    spacing = {"handlelength": 1.2} if figure.get_figwidth() >= WIDTH_IN else _TIGHT_LEGEND
+    figure.legend(patches, list(map(label, colour_of)), loc="outside upper left", ncols=6, **spacing)
 
 
 def on_time_axis(axes: Axes, gps_seconds: Floats) -> Floats:
@@ -92,9 +100,14 @@ def on_time_axis(axes: Axes, gps_seconds: Floats) -> Floats:
         DateFormatter("%H:%M:%S") if brief else ConciseDateFormatter(locator, show_offset=False)
     )
     axes.set_xlabel("GPS time")
-    places = date2num(GPS_EPOCH) + gps_seconds / DAY_S
+    places = time_places(gps_seconds)
     axes.update_datalim([(places.min() - 5 / DAY_S, 0), (places.max() + 5 / DAY_S, 0)], updatey=False)
     return places
+
+
+def time_places(gps_seconds: Floats) -> Floats:
+    """The places of times on an axis of dates."""
+    return date2num(GPS_EPOCH) + gps_seconds / DAY_S
 
 
 def plain_log_ticks(axis: Axis) -> None:
@@ -113,3 +126,13 @@ def rms_by(group: np.ndarray, values: Floats, count: int) -> Floats:
     known = np.isfinite(values)
     sizes = np.bincount(group[known], minlength=count)
     return np.sqrt(np.bincount(group[known], values[known] ** 2, count) / np.where(sizes, sizes, np.nan))
+
+
+def binned(gps_seconds: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Means over equal spans, few enough to draw. A NaN stands in each long gap, so that no line bridges it."""
+    span = ((gps_seconds - gps_seconds.min()) / (np.ptp(gps_seconds) + 1) * _TIME_BINS).astype(int)
+    _, group, sizes = np.unique(span, return_inverse=True, return_counts=True)
+    times_s, means = (np.bincount(group, column) / sizes for column in (gps_seconds, values))
+    steps_s = np.diff(times_s)
+    gaps = np.flatnonzero(steps_s > 5 * np.median(steps_s)) + 1 if len(steps_s) else np.array([], int)
+    return np.insert(times_s, gaps, times_s[gaps]), np.insert(means, gaps, np.nan)

@@ -12,6 +12,7 @@ from ionocorr.report.drawing import (
     FAINT,
     INK,
     add_legend,
+    binned,
     colours,
     label,
     new_figure,
@@ -25,7 +26,6 @@ _ELEVATION_STEP_DEG = 10
 _MOST_BAR_GROUPS = 14  # past it, dots take the place of bars
 _MOST_ROWS = 40  # stations in the grid of residuals
 _MOST_POINTS = 3000
-_TIME_BINS = 288
 
 
 def bars(names: Sequence[str], values: Mapping[str, Sequence[float | None]], quantity: str) -> Figure:
@@ -124,7 +124,7 @@ def positions(errors: Mapping[str, PositionErrors], pair: Sequence[str]) -> Figu
     for model, each in errors.items():
         east_m, north_m, up_m = each.error_m.T
         for axes, values_m in ((level, np.hypot(east_m, north_m)), (up, up_m)):
-            times_s, means_m = _smoothed(each.gps_seconds, values_m)
+            times_s, means_m = binned(each.gps_seconds, values_m)
             alone = "o" if len(times_s) < 10 else ""
             axes.plot(
                 on_time_axis(axes, times_s),
@@ -140,13 +140,3 @@ def positions(errors: Mapping[str, PositionErrors], pair: Sequence[str]) -> Figu
     up.set_title("Up (m)")
     add_legend(figure, colour_of)
     return figure
-
-
-def _smoothed(gps_seconds: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """Means over equal spans, few enough to draw. A NaN stands in each long gap, so that no line bridges it."""
-    span = ((gps_seconds - gps_seconds.min()) / (np.ptp(gps_seconds) + 1) * _TIME_BINS).astype(int)
-    _, group, sizes = np.unique(span, return_inverse=True, return_counts=True)
-    times_s, means = (np.bincount(group, column) / sizes for column in (gps_seconds, values))
-    steps_s = np.diff(times_s)
-    gaps = np.flatnonzero(steps_s > 5 * np.median(steps_s)) + 1 if len(steps_s) else np.array([], int)
-    return np.insert(times_s, gaps, times_s[gaps]), np.insert(means, gaps, np.nan)

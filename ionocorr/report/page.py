@@ -2,8 +2,9 @@
 
 import base64
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
+from itertools import starmap
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
@@ -21,12 +22,18 @@ dt { color: #46525f; font-size: 13px; }
 dd { margin: 0; font-size: 20px; font-weight: 600; }
 figure, .table { margin: 12px 0; overflow-x: auto; }
 img { display: block; width: 100%; min-width: 720px; }
+.halves { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 380px), 1fr)); }
+.halves { column-gap: 16px; }
+.halves img { min-width: 0; }
+.tall-first figure:first-child { grid-row: span 2; }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; overflow-wrap: normal; }
 th, td { padding: 3px 12px; border-bottom: 1px solid #e6eaee; text-align: right; }
+td + td { white-space: nowrap; }
 th { border-color: #8995a1; }
 th:first-child, td:first-child { text-align: left; }
 summary { color: #0b62a4; cursor: pointer; }
 pre { padding: 12px; border-radius: 6px; background: #f1f4f7; font-size: 13px; white-space: pre-wrap; }
+@media (max-width: 480px) { dl div { flex-basis: 120px; } dd { font-size: 17px; } th, td { padding: 3px 5px; } }
 @media print { nav { display: none; } figure, table { break-inside: avoid; } h2 { break-after: avoid; } }
 """
 _ROWS_SHOWN = 16  # a longer table starts folded
@@ -65,8 +72,15 @@ class Page:
         self._parts.append(f"<pre>{_text(text)}</pre>")
 
     def picture(self, svg: bytes, description: str) -> None:
-        source = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
-        self._parts.append(f'<figure><img alt="{_text(description)}" src="{source}"></figure>')
+        self._parts.append(_figure(description, svg))
+
+    def half_pictures(self, svgs: Mapping[str, bytes], tall_first: bool = False) -> None:
+        """By description. They stand in pairs, or on a narrow screen one above the other.
+
+        With `tall_first`, the first stands beside the next two.
+        """
+        figures = "\n".join(starmap(_figure, svgs.items()))
+        self._parts.append(f'<div class="{"halves tall-first" if tall_first else "halves"}">{figures}</div>')
 
     def table(self, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
         lines = [_row("th", header), *(_row("td", row) for row in rows)]
@@ -86,6 +100,11 @@ class Page:
             "</main>\n</body>\n</html>\n",
         ]
         return "\n".join(lines).encode()
+
+
+def _figure(description: str, svg: bytes) -> str:
+    source = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+    return f'<figure><img alt="{_text(description)}" src="{source}"></figure>'
 
 
 def _row(tag: str, cells: Sequence[str]) -> str:
