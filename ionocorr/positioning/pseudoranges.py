@@ -12,15 +12,14 @@ from ionocorr.formats.products.biases import CodeBiases
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.signals import L1_HZ, SPEED_OF_LIGHT_M_S, frequency_hz
+from ionocorr.positioning.group_delays import group_delays
 
 EphemerisRule = Literal["nearest", "newest"]
 
 BANDS = (1, 2, 5)
 # By system and band, the tracking modes of RINEX 3, best first.
 _MODES = {"G": {1: "CWPYLXS", 2: "WPYLXSCD", 5: "QXI"}, "E": {1: "CXB", 5: "QXI"}}
-_CLOCK_CODES = {"G": ("C1W", "C2W"), "E": ("C1C", "C5Q")}  # the pair that precise clocks are defined by
 _SATELLITE_SIGMA_M = {"G": 0.7, "E": 0.4}  # what orbits, clocks and group delays leave in a range
-_GROUP_DELAY_SIGMA_M = 3.0  # of a range whose group delay nothing gives
 
 
 @dataclass(frozen=True)
@@ -96,23 +95,17 @@ def pseudoranges(
     satellite, times = observations.satellite[rows], observations.gps_seconds[rows]
     navigation, carrier_hz = orbits.navigation or Navigation(), frequency_hz("G", band)
     is_gps = observations.system[rows] == "G"
-    # GPS L5 takes TGD unscaled, with a further term that only CNAV or a bias file has (IS-GPS-705).
-    scaled_to_hz = np.where(is_gps & (band == 5), L1_HZ, carrier_hz)
     sent_s = times - code_m[rows] / SPEED_OF_LIGHT_M_S
     if orbits.precise:
         ephemeris = np.full(len(rows), -1)
         satellite_m, clock_s = orbits.precise.states(satellite, sent_s - orbits.precise.states(satellite, sent_s)[1])
-        group_delay_s = _precise_group_delay_s(navigation, satellite, times, scaled_to_hz)
     else:
         ephemeris = navigation.select(satellite, times, rule)
         satellite_m, clock_s = navigation.states(ephemeris, sent_s - navigation.states(ephemeris, sent_s)[1])
-        group_delay_s = navigation.group_delay_s(ephemeris, scaled_to_hz)
-    if biases:
-        _take_biases(group_delay_s, biases, satellite, code[rows], times)
+    group_delay_s, delay_sigma_m = group_delays(orbits, biases, satellite, code[rows], times, ephemeris)
     known = np.isfinite(clock_s + satellite_m[:, 0])
-    sigma_m = np.where(is_gps, _SATELLITE_SIGMA_M["G"], _SATELLITE_SIGMA_M["E"])
-    sigma_m[np.isnan(group_delay_s)] = _GROUP_DELAY_SIGMA_M
-    range_m = code_m[rows] + SPEED_OF_LIGHT_M_S * (clock_s - np.nan_to_num(group_delay_s))
+    sigma_m = np.hypot(np.where(is_gps, _SATELLITE_SIGMA_M["G"], _SATELLITE_SIGMA_M["E"]), delay_sigma_m)
+    range_m = code_m[rows] + SPEED_OF_LIGHT_M_S * (clock_s - group_delay_s)
     rows = rows[known]
     return Pseudoranges(
         epochs_s=observations.epochs_s,
@@ -147,28 +140,3 @@ def best_signal(observations: Observations, kind: str, band: int, systems: str =
                 if name in observations.lost_lock:
                     lost_lock[rows] = observations.lost_lock[name][rows]
     return value, code, lost_lock
-
-
-def _precise_group_delay_s(navigation: Navigation, satellite: Strings, times: Floats, carrier_hz: Floats) -> Floats:
-    """Precise Galileo clocks are for E1 with E5a, whichever pair the broadcast clock is for."""
-    rows = navigation.select(satellite, times, grace_s=86_400, healthy_only=False)
-    return np.append(navigation.records["dispersion_s"], np.nan)[rows] * (L1_HZ / carrier_hz) ** 2
-
-
-def _take_biases(group_delay_s: Floats, biases: CodeBiases, satellite: Strings, code: Strings, times: Floats) -> None:
-    """Overwrite the group delays of each satellite and code for which the biases give one."""
-    signals, first, signal = np.unique(np.char.add(satellite, code), return_index=True, return_inverse=True)
-    delays_ns = [_bias_ns(biases, name[:3], name[3:], times[row]) for name, row in zip(signals, first, strict=True)]
-    delay_s = np.array(delays_ns)[signal] * 1e-9
-    np.copyto(group_delay_s, delay_s, where=np.isfinite(delay_s))
-
-
-def _bias_ns(biases: CodeBiases, satellite: str, code: str, gps_seconds: float) -> float:
-    """A code's delay against the ionosphere-free clock; NaN if the biases do not give it."""
-    system = satellite[0]
-    first, second = _CLOCK_CODES[system]
-    between_ns = biases.difference_ns(satellite, f"{system} {first}-{second}", gps_seconds)
-    beyond_ns = 0.0 if code == first else biases.difference_ns(satellite, f"{system} {code}-{first}", gps_seconds)
-    if between_ns is None or beyond_ns is None:
-        return np.nan
-    return beyond_ns - between_ns / ((L1_HZ / frequency_hz(system, second[1])) ** 2 - 1)

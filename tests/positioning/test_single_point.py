@@ -85,7 +85,8 @@ def test_a_bias_file_gives_the_group_delays_that_the_broadcast_does(world, band,
         for codes, value_ns in ((pair[2:].split("-"), bias_ns), (("C1W", "C1C"), 0.0))
     ]
     records = world.navigation.records.copy()
-    records["group_delay_s"] = records["dispersion_s"] = 0
-    blank = Orbits(type(world.navigation)(records))
-    filed = pseudoranges(world.observations(USER), blank, band, systems=system, biases=CodeBiases(entries))
+    spoilt = records["satellite"] == ranges_of(world, band=band, systems=system).satellite[0]
+    records["group_delay_s"][spoilt] = records["dispersion_s"][spoilt] = 50e-9
+    orbits = Orbits(type(world.navigation)(records))
+    filed = pseudoranges(world.observations(USER), orbits, band, systems=system, biases=CodeBiases(entries))
     np.testing.assert_allclose(filed.range_m, ranges_of(world, band=band, systems=system).range_m, rtol=0, atol=1e-3)
