@@ -1,18 +1,29 @@
 """What one message measured, whatever its protocol, and many such messages as `Observations`."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ionocorr.arrays import Floats
+from ionocorr.arrays import Bools, Floats, Ints
 from ionocorr.formats.logs.clock import Moment
 from ionocorr.formats.observations import Observations, satellite_keys
 from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S, frequency_hz
 
 # One signal of one satellite. The letters are RINEX's: code, phase, Doppler and strength, NaN where missing.
-CELL = np.dtype([("satellite", "U3"), ("signal", "U2"), *((kind, "f8") for kind in "CLDS"), ("lost_lock", "?")])
+CELL = np.dtype(
+    [
+        ("satellite", "U3"),
+        ("signal", "U2"),
+        *((kind, "f8") for kind in "CLDS"),
+        ("lost_lock", "?"),
+        ("half_cycle", "?"),
+        *((f"sigma_{kind}", "f4") for kind in "CLD"),
+    ]
+)
+NO_SIGMAS = (np.nan, np.nan, np.nan)
 
 OWN_RANK = 10  # a receiver's measurements in its maker's protocol outrank any RTCM 3 beside them
 _LONGEST_LOCK_S = 60.0  # every protocol's counter runs at least this far
@@ -48,28 +59,48 @@ class Locks:
 def tabulate(
     station: str, blocks: Sequence[Block], times_s: Floats, position_m: Floats | None, channels: dict[str, int]
 ) -> Observations:
-    """Rows sorted by time and satellite. A GLONASS phase sent in metres is missing while its channel is unknown."""
+    """As `tabulate_cells`, for blocks and the time of each."""
     order = np.argsort([-block.rank for block in blocks], kind="stable")
     blocks, sizes = [blocks[at] for at in order], [len(blocks[at].cells) for at in order]
     cells = np.frombuffer(bytearray().join(block.cells.tobytes() for block in blocks), CELL)
     epochs_s, epoch = np.unique(np.round(times_s[order], 6), return_inverse=True)
-    epoch, satellite = np.repeat(epoch, sizes), satellite_keys(cells["satellite"])
-    _, first_cells, row = np.unique(epoch * 2600 + satellite, return_index=True, return_inverse=True)
     in_metres = np.repeat(np.array([block.in_metres for block in blocks], bool), sizes)
-    values, lost_lock = {}, {}
+    observations = tabulate_cells(station, cells, epochs_s, np.repeat(epoch, sizes), in_metres, channels)
+    return replace(observations, position_m=position_m)
+
+
+def tabulate_cells(
+    station: str, cells: NDArray[np.void], epochs_s: Floats, epoch: Ints, in_metres: Bools, channels: dict[str, int]
+) -> Observations:
+    """Rows sorted by time and satellite. Of two cells with the same signal and epoch, the first counts.
+
+    A GLONASS phase or Doppler shift given in metres is missing while its channel is unknown.
+    """
+    keys = epoch * 2600 + satellite_keys(cells["satellite"])
+    _, first_cells, row = np.unique(keys, return_index=True, return_inverse=True)
+
+    def column(own: Ints, content: NDArray, missing: float | bool) -> NDArray:
+        whole = np.full(len(first_cells), missing)
+        whole[row[own]] = content
+        return whole
+
+    values, sigmas, lost_lock, half_cycle = {}, {}, {}, {}
     for signal in np.unique(cells["signal"]).tolist():
         own = np.flatnonzero(cells["signal"] == signal)
         own = own[np.unique(row[own], return_index=True)[1]]
         per_metre = _cycles_per_metre(cells["satellite"][own], signal, channels)
         scales = {"L": np.where(in_metres[own], per_metre, 1), "D": np.where(in_metres[own], -per_metre, 1)}
         for kind in "CLDS":
-            column = np.full(len(first_cells), np.nan)
-            column[row[own]] = cells[kind][own] * scales.get(kind, 1)
-            if np.isfinite(column).any():
-                values[kind + signal] = column
+            measured = cells[kind][own] * scales.get(kind, 1)
+            if not np.isfinite(measured).any():
+                continue
+            values[kind + signal] = column(own, measured, np.nan)
+            if kind != "S" and np.isfinite(stated := cells[f"sigma_{kind}"][own]).any():
+                stated = np.where(np.isfinite(measured), np.abs(stated * scales.get(kind, 1)), np.nan)
+                sigmas[kind + signal] = column(own, stated, np.nan)
         if "L" + signal in values:
-            lost_lock["L" + signal] = np.zeros(len(first_cells), bool)
-            lost_lock["L" + signal][row[own]] = cells["lost_lock"][own]
+            lost_lock["L" + signal] = column(own, cells["lost_lock"][own], False)
+            half_cycle["L" + signal] = column(own, cells["half_cycle"][own], False)
     used, epoch = np.unique(epoch[first_cells], return_inverse=True)
     return Observations(
         station=station,
@@ -78,8 +109,9 @@ def tabulate(
         satellite=cells["satellite"][first_cells],
         values=values,
         lost_lock=lost_lock,
-        position_m=position_m,
         glonass_channels=dict(channels),
+        sigmas=sigmas,
+        half_cycle=half_cycle,
     )
 
 

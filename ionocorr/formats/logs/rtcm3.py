@@ -10,7 +10,7 @@ from firmware_host.bits import BitReader
 from firmware_host.splitter import RTCM3
 from ionocorr.formats.logs.clock import Moment
 from ionocorr.formats.logs.heard import Heard
-from ionocorr.formats.logs.measurements import Locks
+from ionocorr.formats.logs.measurements import NO_SIGMAS, Locks
 from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S, frequency_hz
 from ionocorr.geodesy.timescales import BEIDOU_BEHIND_GPS_S, DAY_S, WEEK_S
 
@@ -163,8 +163,9 @@ class Rtcm3Reader:
             phase_m = (rough_ms + _valid(fields[phase + of_cell], 2**-8)) * _MILLISECOND_M
             rate_m_s = _valid(fields.get("DF399" + of_row), 8192) + _valid(fields.get("DF404" + of_cell), 1.6384)
             lock_s = _msm_lock_s(fields[lock + of_cell], fine)
-            lost = self._locks.lost((satellite, signal, level), moment.seconds, lock_s, fields["DF420" + of_cell])
-            cells.append((satellite, signal, code_m, phase_m, rate_m_s, fields[strength + of_cell] or math.nan, lost))
+            half, cn0 = fields["DF420" + of_cell], fields[strength + of_cell] or math.nan
+            lost = self._locks.lost((satellite, signal, level), moment.seconds, lock_s, half)
+            cells.append((satellite, signal, code_m, phase_m, rate_m_s, cn0, lost, half, *NO_SIGMAS))
         return cells
 
     def _legacy(self, fields: dict[str, Any], system: str, moment: Moment) -> list[tuple]:
@@ -185,7 +186,8 @@ class Rtcm3Reader:
                 phase_m = first_m + self._unwrapped_m(satellite, signal, _valid(own[phase], 262.144))
                 if math.isfinite(phase_m) or (band and math.isfinite(code_m)):
                     lost = self._locks.lost((satellite, signal), moment.seconds, _legacy_lock_s(own[lock]))
-                    cells.append((satellite, signal, code_m, phase_m, math.nan, own[strength] or math.nan, lost))
+                    cn0 = own[strength] or math.nan
+                    cells.append((satellite, signal, code_m, phase_m, math.nan, cn0, lost, False, *NO_SIGMAS))
         return cells
 
     def _unwrapped_m(self, satellite: str, signal: str, phase_less_code_m: float) -> float:

@@ -15,7 +15,7 @@ from pyubx2 import UBX_MSGIDS, UBXMessageError, UBXParseError, UBXReader, UBXTyp
 from firmware_host.splitter import UBX
 from ionocorr.formats.logs.clock import Moment
 from ionocorr.formats.logs.heard import Heard
-from ionocorr.formats.logs.measurements import OWN_RANK, Locks
+from ionocorr.formats.logs.measurements import NO_SIGMAS, OWN_RANK, Locks
 from ionocorr.formats.logs.subframes import Subframes, is_cnav
 from ionocorr.geodesy.frames import earth_fixed
 from ionocorr.geodesy.timescales import WEEK_S, gps_seconds, nearest_repeat
@@ -31,10 +31,14 @@ _SIGNALS = {  # by sigId
     "I": {0: "5A"},
 }
 _EPHEMERIS_SIGNALS = {"1C", "1B", "7I", "7Q", "2I", "6I", "2C"}  # those that carry LNAV, I/NAV, D1 or GLONASS strings
-_RAWX_HEAD, _RAWX_CELL = struct.Struct("<dHbBB3x"), struct.Struct("<ddfBBBBHBxBxBx")
+_RAWX_HEAD, _RAWX_CELL = struct.Struct("<dHbBB3x"), struct.Struct("<ddfBBBBHBBBBBx")
 _RAW_HEAD, _RAW_CELL = struct.Struct("<ihBx"), struct.Struct("<ddfBxbB")
 _SFRBX_HEAD, _WORD = struct.Struct("<BBBBB3x"), struct.Struct("<I")
-_CODE_VALID, _PHASE_VALID, _HALF_CYCLE_SUBTRACTED = 1, 2, 8
+_CODE_VALID, _PHASE_VALID, _HALF_CYCLE_RESOLVED, _HALF_CYCLE_SUBTRACTED = 1, 2, 4, 8
+# By the low four bits of prStdev, cpStdev and doStdev. A cpStdev of 0 states nothing.
+_CODE_SIGMAS_M = [0.01 * 2**step for step in range(16)]
+_PHASE_SIGMAS_CYCLES = [0.004 * step or math.nan for step in range(16)]
+_DOPPLER_SIGMAS_HZ = [0.002 * 2**step for step in range(16)]
 _WORST_PHASE_SIGMA = 5  # in 0.004 cycles; beyond it the phase slips unannounced
 _WORST_FIX_M = 500
 _PAYLOAD_AT = 6
@@ -110,7 +114,7 @@ class UbxReader:
             self._heard.clock.stated_leap_s = leap_s
         if (moment := self._measured(week, seconds)) is None:
             return
-        for code_m, cycles, hertz, gnss, number, signal_id, channel, lock_ms, strength, sigma, state in measurements:
+        for code_m, cycles, hertz, gnss, number, signal_id, channel, lock_ms, strength, *steps, state in measurements:
             satellite, signal = _satellite_and_signal(gnss, number, signal_id)
             if not signal:
                 self._heard.skipped["measurements of unknown satellites or signals"] += 1
@@ -119,18 +123,21 @@ class UbxReader:
                 self._heard.add_channel(satellite, channel)
             lost = self._locks.lost((satellite, signal), moment.seconds, lock_ms / 1000, state & _HALF_CYCLE_SUBTRACTED)
             code_m = _range(code_m) if state & _CODE_VALID else math.nan
-            cycles = _number(cycles) if state & _PHASE_VALID and sigma & 15 <= _WORST_PHASE_SIGMA else math.nan
-            cells.append((satellite, signal, code_m, cycles, _number(hertz), strength, lost))
+            code_step, phase_step, doppler_step = steps[0] & 15, steps[1] & 15, steps[2] & 15
+            cycles = _number(cycles) if state & _PHASE_VALID and phase_step <= _WORST_PHASE_SIGMA else math.nan
+            half = not (state & _HALF_CYCLE_RESOLVED or math.isnan(cycles))
+            sigmas = _CODE_SIGMAS_M[code_step], _PHASE_SIGMAS_CYCLES[phase_step], _DOPPLER_SIGMAS_HZ[doppler_step]
+            cells.append((satellite, signal, code_m, cycles, _number(hertz), strength, lost, half, *sigmas))
         self._heard.add_cells(moment, cells, OWN_RANK, in_metres=False)
 
     def _raw(self, payload: bytes) -> None:
-        """Receivers up to the u-blox 6: GPS and SBAS on L1."""
+        """Receivers up to the u-blox 6: GPS and SBAS on L1, with RINEX's loss-of-lock indicator."""
         milliseconds, week, count = _RAW_HEAD.unpack_from(payload)
         measurements = _blocks(payload[_RAW_HEAD.size :], _RAW_CELL, count)
         if moment := self._measured(week, milliseconds / 1000):
             cells = [
-                (satellite, "1C", _range(code_m), _number(cycles), _number(hertz), strength, flags & 1)
-                for cycles, code_m, hertz, number, strength, flags in measurements
+                (satellite, "1C", _range(code_m), _number(cycles), _number(hertz), cn0, lli & 1, lli & 2, *NO_SIGMAS)
+                for cycles, code_m, hertz, number, cn0, lli in measurements
                 if (satellite := _satellite_and_signal(int(number > 32), number, 0)[0])
             ]
             self._heard.add_cells(moment, cells, OWN_RANK, in_metres=False)
