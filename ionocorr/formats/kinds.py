@@ -11,6 +11,8 @@ from typing import Any
 
 from firmware_host.splitter import NMEA, RTCM3, UBX
 from ionocorr.formats import facts
+from ionocorr.formats.android import log as android
+from ionocorr.formats.android.rows import is_android
 from ionocorr.formats.document import HEAD_BYTES, Document
 from ionocorr.formats.editing import Correction, MovePositions, RewriteRanges, ThroughBridge
 from ionocorr.formats.logs import rtcm2, stream
@@ -46,6 +48,7 @@ class Holds(Enum):
     OBSERVATIONS = auto()  # `Observations`; this `read` may also be given a `Wanted`
     RAW_STREAM = auto()  # the document: messages that may hold observations and ephemerides, for a `LogDecoder`
     OTHER_STREAM = auto()  # messages that give a fit nothing
+    PHONE_LOG = auto()  # the document: measurements to solve and correct, but too noisy for a fit
     TRACK = auto()  # an `EditableTrack`
     NAVIGATION = auto()  # `Navigation`
     PRECISE_ORBITS = auto()  # `PreciseOrbits`
@@ -65,7 +68,7 @@ class Holds(Enum):
     @property
     def is_recording(self) -> bool:
         """It is written epoch by epoch, so a file that is cut off is good up to the cut."""
-        return self.is_stream or self is Holds.OBSERVATIONS
+        return self.is_stream or self in (Holds.OBSERVATIONS, Holds.PHONE_LOG)
 
 
 class Layout(Enum):
@@ -200,6 +203,14 @@ KINDS = [
         describe=gpx.gpx_facts,
         correct=MovePositions(),
         layout=Layout.MARKUP,
+    ),
+    # Before NMEA, which such a log may quote.
+    Kind(
+        "android",
+        Holds.PHONE_LOG,
+        detect=is_android,
+        describe=android.android_facts,
+        solve=android.read_recording,
     ),
     # A mixture is named after its richest protocol.
     _receiver_stream(UBX, Holds.RAW_STREAM, has_frames(UBX)),

@@ -56,7 +56,7 @@ class Table:
         try:
             if self.delimiter != "," or "_" in "".join(cells):
                 raise ValueError
-            values = np.array(cells, dtype=float)
+            values = np.array([cell or "nan" for cell in cells], dtype=float)
         except ValueError:
             values = self._written_numbers(column, cells)
         wrong = ~(np.isfinite(values) & (values >= low) & (values <= high)) & ~(np.isnan(values) & optional)

@@ -120,6 +120,8 @@ def gather(paths: AnyPath | Iterable[AnyPath]) -> Inputs:
                 continue
             if kind.holds in _OF_NO_USE:
                 log.info("%s: skipped, as this kind of file (%s) holds no observations or products", source.name, kind)
+            elif kind.holds is Holds.PHONE_LOG:
+                log.info("%s: skipped, as a phone's log serves neither as a station nor as a product", source.name)
             sources.append((kind, source))
             if kind.holds is Holds.OBSERVATIONS and (file := observation_file(kind, source, head)):
                 files.append(file)

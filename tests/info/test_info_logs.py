@@ -15,8 +15,8 @@ from ionocorr.formats.kinds import detect
 from tests.support.command import run
 from tests.support.rtcm_stream import msm_frame
 
-# Notes, the handheld logs' reference tracks, and Android's logs, for which there is no reader.
-NOT_READ = ("*.txt", "*.md", "rover.json", "truth.csv", "device_gnss.csv")
+# Notes, and the handheld logs' reference tracks.
+NOT_READ = ("SOURCE.txt", "LICENSE.txt", "*.md", "rover.json", "truth.csv")
 LARGEST_READ_BYTES = 110_000  # larger files of the same kinds are read by other tests
 
 
