@@ -9,13 +9,17 @@ from ionocorr.correct.job import CorrectOptions, Job
 from ionocorr.correct.logs import correct_log
 from ionocorr.correct.quiet import quietly
 from ionocorr.correct.terms import terms_of
-from ionocorr.formats.document import Document
+from ionocorr.correct.tracks import corrected_places
+from ionocorr.errors import InputError
+from ionocorr.formats.android.fixes import read_android_fixes
+from ionocorr.formats.android.rows import is_android
+from ionocorr.formats.document import HEAD_BYTES, Document
 from ionocorr.formats.kinds import Kind
 from ionocorr.formats.logs.nmea import holds_fixes
 from ionocorr.formats.tracks.fixes import Fixes
 from ionocorr.formats.tracks.nmea import read_nmea_fixes
 from ionocorr.formats.tracks.ubx import read_pvt_fixes
-from ionocorr.geodesy.frames import geodetic
+from ionocorr.geodesy.frames import earth_fixed, geodetic
 from ionocorr.inputs.gathering import Inputs
 from ionocorr.sets.collection import Sets
 
@@ -29,18 +33,30 @@ def receiver_fixes(kind: Kind, document: Document, near_s: float) -> Fixes | Non
         found.append(read_pvt_fixes(document.data))
         if holds_fixes(document.data):
             found.append(read_nmea_fixes(document.data, document.name, near_s, era_s=near_s))
+    elif kind.holds.may_hold_fixes:
+        found.append(read_android_fixes(document))
     return max(filter(None, found), key=len, default=None)
 
 
 def own_fixes(document: Document, sets: Sets | None, products: Inputs, options: CorrectOptions) -> Fixes:
     """The positions of a log that holds no pseudoranges. A fix counts as corrected if it has moved."""
     era_s = options.near_s if sets is None else min((60.0 * framed.start_min for framed in sets), default=None)
-    before = read_nmea_fixes(document.data, document.name, options.near_s, era_s)
+    # Sentences name their satellites, so any kind of set corrects them. A phone's Fix rows need a Fourier set.
+    in_sentences = not is_android(document.data[:HEAD_BYTES]) or holds_fixes(document.data)
+    if in_sentences:
+        before = read_nmea_fixes(document.data, document.name, options.near_s, era_s)
+    elif not len(before := read_android_fixes(document)):
+        raise InputError("holds no Raw rows with a pseudorange, and no fix of the GPS provider", document.name)
     log.info("%s: holds no pseudoranges, so these are the receiver's own %d fixes", document.name, len(before))
     if np.abs(geodetic(before.position_m)[2]).max() < 1e-3:
         log.warning("%s: gives no heights, which are written as 0", document.name)
     if sets is None:
         return before
+    if not in_sentences:
+        job = Job(document, sets, products, options, "")
+        corrected, *place = corrected_places(job, before.gps_seconds, *geodetic(before.position_m))
+        position_m = np.where(corrected[:, None], earth_fixed(*place), before.position_m)
+        return replace(before, position_m=position_m, corrected=corrected, applied=np.where(corrected, "sets", "none"))
 
     def moved(choices: CorrectOptions) -> Fixes:
         data, _ = correct_log(Job(document, sets, products, choices, ""))

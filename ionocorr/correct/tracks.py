@@ -26,13 +26,13 @@ def correct_track(job: Job, track: EditableTrack) -> tuple[bytes, CorrectSummary
     if track.solved_with_model and job.options.receiver_model == "none":
         cause = "its column `corrected` says that the ionosphere is already out, so its receiver model is not none"
         raise InputError(cause, job.document.name)
-    rows, *places = _corrected(job, track.gps_seconds, track.lat_deg, track.lon_deg, track.height_m)
+    rows, *places = corrected_places(job, track.gps_seconds, track.lat_deg, track.lon_deg, track.height_m)
     if np.isnan(track.height_m).all():
         log.info("%s: no heights in metres, so only latitude and longitude are corrected", job.document.name)
     return track.moved(rows, *places), CorrectSummary("positions", int(rows.sum()), int((~rows).sum()))
 
 
-def _corrected(
+def corrected_places(
     job: Job, gps_seconds: Floats, lat_deg: Floats, lon_deg: Floats, height_m: Floats
 ) -> tuple[Bools, Floats, Floats, Floats]:
     """Which fixes a set covers, and their latitude, longitude and height without the ionosphere."""

@@ -66,6 +66,11 @@ class Holds(Enum):
         return self in (Holds.RAW_STREAM, Holds.OTHER_STREAM)
 
     @property
+    def may_hold_fixes(self) -> bool:
+        """The receiver's own, which stand in for a solution where there are no pseudoranges."""
+        return self.is_stream or self is Holds.PHONE_LOG
+
+    @property
     def is_recording(self) -> bool:
         """It is written epoch by epoch, so a file that is cut off is good up to the cut."""
         return self.is_stream or self in (Holds.OBSERVATIONS, Holds.PHONE_LOG)

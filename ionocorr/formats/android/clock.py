@@ -54,7 +54,7 @@ def epochs_of(rows: Rows) -> tuple[Epochs, Ints]:
     restarts = _restarts(rows)
     starts = restarts | (np.diff(rows["TimeNanos"], prepend=0) != 0)
     firsts, restarted = rows[starts], restarts[starts]
-    biases_ns, held = firsts["FullBiasNanos"].tolist(), []
+    biases_ns, held = firsts["FullBiasNanos"].tolist(), list[int]()
     for at, (bias_ns, is_new) in enumerate(zip(biases_ns, restarted.tolist(), strict=True)):
         held.append(at if is_new or abs(bias_ns - biases_ns[held[-1]]) > _LARGEST_CLOCK_ERROR_NS else held[-1])
     whole_ns = firsts["TimeNanos"] - firsts["FullBiasNanos"][held]

@@ -18,12 +18,12 @@ MISSING = np.iinfo(np.int64).min  # of a count of nanoseconds
 # A float holds FullBiasNanos to 256 ns, which is 77 m.
 _NANOSECONDS = ("TimeNanos", "FullBiasNanos", "ReceivedSvTimeNanos")
 _REQUIRED = (*_NANOSECONDS, "Svid", "State", "ConstellationType")
+WLS_POSITION = tuple(f"WlsPosition{axis}EcefMeters" for axis in "XYZ")  # only in device_gnss.csv
 _OPTIONAL = (
     "LeapSecond", "BiasNanos", "BiasUncertaintyNanos", "HardwareClockDiscontinuityCount", "TimeOffsetNanos",
     "ReceivedSvTimeUncertaintyNanos", "Cn0DbHz", "PseudorangeRateMetersPerSecond",
     "PseudorangeRateUncertaintyMetersPerSecond", "AccumulatedDeltaRangeState", "AccumulatedDeltaRangeMeters",
-    "AccumulatedDeltaRangeUncertaintyMeters", "CarrierFrequencyHz", "CodeType",
-    "WlsPositionXEcefMeters", "WlsPositionYEcefMeters", "WlsPositionZEcefMeters",
+    "AccumulatedDeltaRangeUncertaintyMeters", "CarrierFrequencyHz", "CodeType", *WLS_POSITION,
 )  # fmt: skip
 # Each version of GnssLogger has only added columns at the end.
 _HEADER = (

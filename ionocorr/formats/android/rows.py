@@ -18,7 +18,7 @@ _SIGNATURE = re.compile(
     re.IGNORECASE,
 )
 _ROW_TYPE = re.compile(rb'[ \t]*"?(#?)[ \t]*([A-Za-z]\w*)"? *([,;\t|])')
-_CSV_HEADER = re.compile(rb'ReceivedSvTimeNanos"? *([,;\t|])|([,;\t|]) *"?ReceivedSvTimeNanos', re.IGNORECASE)
+_RAW_TITLE = re.compile(rb'ReceivedSvTimeNanos"? *([,;\t|])|([,;\t|]) *"?ReceivedSvTimeNanos', re.IGNORECASE)
 _ROWS_A_TABLE = 10_000  # a long log's cells would fill the memory if all were held as text at once
 
 
@@ -53,29 +53,29 @@ class Scan:
         table, is_csv = None, False
         for number, line in enumerate(io.BytesIO(self.document.data), 1):
             start = _ROW_TYPE.match(line)
-            is_comment, name = (bool(start[1]), start[2].decode()) if start else (b"#" in line[:2], "")
-            is_header = is_comment and name == self.wanted.name
-            found = _CSV_HEADER.search(line) if not is_comment and b"receivedsv" in line.lower() else None
-            if found or is_header:
-                is_csv = bool(found)
-                if is_header or self.wanted.name == "Raw":
+            is_comment, name, delimiter = (
+                (bool(start[1]), start[2], start[3]) if start else (b"#" in line[:2], b"", b",")
+            )
+            row_type, is_header = name.decode(), is_comment
+            if b"receivedsv" in line.lower() and (titles := _RAW_TITLE.search(line)):
+                is_csv = not is_comment and row_type != "Raw"
+                row_type, is_header, delimiter = "Raw", True, titles[1] or titles[2]
+            if is_header:
+                if row_type == self.wanted.name and not (is_comment and _is_a_row(line)):
                     if table:
                         yield table
-                    delimiter = (found[1] or found[2]) if found else start[3] if start else b","
                     table = self._table(_cells(line, delimiter.decode()), delimiter.decode(), number)
-                continue
-            if is_comment or not line.strip(b' \t\n,;|"'):
-                continue
-            name = "Raw" if is_csv else name or "other"
-            self.counts[name] += 1
-            if name != self.wanted.name:
-                continue
-            if table is None:
-                table = self._table(self.wanted.default_header(line.count(b",") + 1), ",", number)
-            self._add(table, line, number)
-            if len(table) == _ROWS_A_TABLE:
-                yield table
-                table = self._table(table.header, table.delimiter, number)
+            elif line.strip(b' \t\n,;|"'):
+                row_type = "Raw" if is_csv else row_type or "other"
+                self.counts[row_type] += 1
+                if row_type == self.wanted.name:
+                    if table is None:
+                        header = self.wanted.default_header(line.count(delimiter) + 1)
+                        table = self._table(header, delimiter.decode(), number)
+                    elif len(table) == _ROWS_A_TABLE:
+                        yield table
+                        table = self._table(table.header, table.delimiter, number)
+                    self._add(table, line, number)
         if table:
             yield table
 
@@ -104,6 +104,11 @@ class Scan:
             cells = (cells + [""] * width)[:width]
         table.rows.append(cells)
         table.line_numbers.append(number)
+
+
+def _is_a_row(comment: bytes) -> bool:
+    """A row that has been commented out starts as its header does, but holds numbers."""
+    return bool(re.search(rb"\d{4}", comment))
 
 
 def _cells(line: bytes, delimiter: str) -> list[str]:
