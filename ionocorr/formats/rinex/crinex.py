@@ -41,7 +41,10 @@ class _Source(Protocol):
 
 
 def read_columns(source: _Source, wanted: Wanted) -> Observations:
-    """What `read_observations` gives for any RINEX observation file, without the means to rewrite it."""
+    """What `read_observations` gives for any RINEX observation file, without the means to rewrite it.
+
+    The half-cycle flags, which a fit does not use, may be missing.
+    """
     compact = source.open(keep_compact=True)
     if not compact.is_compact:
         return replace(read_observations(compact, wanted), offsets={}, scales={})

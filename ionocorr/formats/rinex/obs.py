@@ -66,6 +66,7 @@ def read_observations(document: Document, wanted: Wanted | None = None) -> Obser
         corrected=header.corrected,
         offsets=table.offsets,
         scales=table.scales,
+        half_cycle=table.half_cycle,
     )
 
 
@@ -79,6 +80,7 @@ class _Table:
     rows_done: int = 0
     values: dict[str, Floats] = field(default_factory=dict)
     lost_lock: dict[str, Bools] = field(default_factory=dict)
+    half_cycle: dict[str, Bools] = field(default_factory=dict)
     offsets: dict[str, Ints] = field(default_factory=dict)
     scales: dict[str, Floats] = field(default_factory=dict)
 
@@ -100,7 +102,17 @@ class _Table:
             for place, (code, scale) in enumerate(columns if len(own) else []):
                 if code and (wanted is None or wanted(system, code)):
                     self._read_column(code, scale, place, record_lines[own], self.rows_done + own)
+        if self.rinex2 and stretch.squared_bands:
+            self._apply_wavelength_factors(stretch.squared_bands, self.rows_done + np.flatnonzero(names[0] == ord("G")))
         self.rows_done += len(record_lines)
+
+    def _apply_wavelength_factors(self, squared_bands: dict[str, str], rows: Ints) -> None:
+        """In RINEX 2, bit 1 means the opposite of the header's factor, which is for GPS alone (2.11, table A2)."""
+        names, which = np.unique(self.satellite[rows], return_inverse=True)
+        bands = [squared_bands.get(name, squared_bands.get("", "")) for name in names.tolist()]
+        for code, half in self.half_cycle.items():
+            squared = np.array([code[1] in own for own in bands], bool)[which]
+            half[rows] ^= squared & np.isfinite(self.values[code][rows])
 
     def _read_column(self, code: str, scale: int, place: int, record_lines: Ints, rows: Ints) -> None:
         below, place = divmod(place, RINEX2_FIELDS_A_LINE) if self.rinex2 else (0, place)
@@ -113,6 +125,8 @@ class _Table:
             self.lost_lock[code][rows] |= (characters[VALUE_BYTES] & 1).astype(bool)
         present = np.flatnonzero((values != 0) & (self.offsets[code][rows] < 0))  # two types may mean one code
         self.values[code][rows[present]] = values[present] / scale
+        if code[0] == "L":  # bit 1
+            self.half_cycle[code][rows[present[characters[VALUE_BYTES][present] & 2 != 0]]] = True
         self.offsets[code][rows[present]] = self.lines.starts[record_lines[present] + below] + column
         if scale != 1:
             self.scales.setdefault(code, np.ones(len(self.satellite)))[rows[present]] = scale
@@ -122,6 +136,7 @@ class _Table:
         self.offsets[code] = np.full(len(self.satellite), -1, np.int32)  # documents are under 2 GiB
         if code[0] == "L":
             self.lost_lock[code] = np.zeros(len(self.satellite), bool)
+            self.half_cycle[code] = np.zeros(len(self.satellite), bool)
 
 
 def _characters(lines: Lines, numbers: Ints, column: int) -> Characters:

@@ -47,6 +47,7 @@ class Stretch:
 
     columns: dict[str, list[tuple[str | None, int]]]  # by system: each field's code and scale factor
     lines_a_record: int
+    squared_bands: dict[str, str]  # as in the header
     times_s: list[float] = field(default_factory=list)  # GPS time
     first_lines: list[int] = field(default_factory=list)  # of each epoch's first record
     counts: list[int] = field(default_factory=list)  # of satellites
@@ -56,7 +57,11 @@ class Stretch:
     @classmethod
     def under(cls, header: ObservationHeader) -> "Stretch":
         lines_a_record = math.ceil(len(header.types.get("", "1")) / RINEX2_FIELDS_A_LINE)
-        return cls({system: header.columns(system) for system in SYSTEMS}, lines_a_record)
+        squared_bands = dict(header.squared_bands) if any(header.squared_bands.values()) else {}
+        return cls({system: header.columns(system) for system in SYSTEMS}, lines_a_record, squared_bands)
+
+    def reads_as(self, other: "Stretch") -> bool:
+        return self.columns == other.columns and self.squared_bands == other.squared_bands
 
 
 def find_epochs(lines: Lines, header: ObservationHeader) -> list[Stretch]:
@@ -76,7 +81,7 @@ def find_epochs(lines: Lines, header: ObservationHeader) -> list[Stretch]:
             log.warning("%s, line %d: the file ends inside this epoch, which is left out", lines.name, index + 1)
             break
         was_event = len(stretches[-1].times_s) == epochs_before
-        if was_event and (changed := Stretch.under(header)).columns != stretches[-1].columns:
+        if was_event and not (changed := Stretch.under(header)).reads_as(stretches[-1]):
             stretches.append(changed)
         index = after
     return stretches

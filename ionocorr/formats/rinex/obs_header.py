@@ -43,6 +43,8 @@ class ObservationHeader:
     corrected: bool = False
     types: dict[str, list[str]] = field(default_factory=dict)  # as written, by system; RINEX 2 has one list, under ""
     scales: dict[tuple[str, str], int] = field(default_factory=dict)  # by system and type; type "" is every type
+    # RINEX 2: by satellite, or under "" for all others, the bands whose phase a squaring receiver gives in half cycles.
+    squared_bands: dict[str, str] = field(default_factory=dict)
     complete: bool = False  # END OF HEADER was seen
     lines: int = 0
     _announced: dict[str, int] = field(default_factory=dict)
@@ -191,6 +193,12 @@ def _channels(header: ObservationHeader, text: str) -> None:
             header.glonass_channels[f"R{int(slot):02d}"] = int(channel)
 
 
+def _wavelength_factors(header: ObservationHeader, text: str) -> None:
+    bands = "".join(band for band, factor in (("1", text[:6]), ("2", text[6:12])) if factor.strip() == "2")
+    for satellite in [f"G{int(number):02d}" for number in re.findall(r"[G ]([ \d]\d)\b", text[18:])] or [""]:
+        header.squared_bands[satellite] = bands
+
+
 _RECORDS: dict[str, Callable[[ObservationHeader, str], None]] = {
     "RINEX VERSION / TYPE": _version,
     "MARKER NAME": _marker,
@@ -203,5 +211,6 @@ _RECORDS: dict[str, Callable[[ObservationHeader, str], None]] = {
     "SYS / SCALE FACTOR": _scale,
     "TIME OF FIRST OBS": _time_system,
     "LEAP SECONDS": _leap_seconds,
+    "WAVELENGTH FACT L1/2": _wavelength_factors,
     "GLONASS SLOT / FRQ #": _channels,
 }
