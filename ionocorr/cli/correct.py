@@ -19,7 +19,7 @@ def correct(
     position: Annotated[
         str | None, typer.Option(metavar="LAT,LON,HEIGHT", help="Where the receiver is, if the file cannot tell.")
     ] = None,
-    phase: Annotated[bool, typer.Option("--phase", help="RINEX: correct the carrier phases too.")] = False,
+    phase: Annotated[bool, typer.Option("--phase", help="RINEX, Android: correct the carrier phases too.")] = False,
     keep_uncorrected: Annotated[
         bool, typer.Option("--keep-uncorrected", help="Do not blank pseudoranges that have no orbit or no set.")
     ] = False,
@@ -38,8 +38,8 @@ def correct(
 ) -> None:
     """Take the ionosphere out of a receiver's file.
 
-    The output has the format of the input. Pseudoranges become what they would be with no ionosphere; group delays
-    stay the solver's job.
+    The output has the format of the input, but an Android log becomes RINEX 3. Pseudoranges become what they would be
+    with no ionosphere; group delays stay the solver's job.
     """
     from ionocorr.correct.files import correct_file
     from ionocorr.correct.job import CorrectOptions

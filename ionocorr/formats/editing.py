@@ -1,4 +1,4 @@
-"""The three ways in which a file is corrected, and what its format must offer for each."""
+"""The ways in which a file is corrected, and what its format must offer for each."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -51,6 +51,14 @@ class RewriteRanges:
 
 
 @dataclass(frozen=True)
+class ConvertToRinex:
+    """The format cannot hold corrected ranges, so its observations are written as RINEX, and that is corrected."""
+
+    read: Callable[[Document], Observations]
+    source: str  # such as "an Android log"
+
+
+@dataclass(frozen=True)
 class MovePositions:
     """The ionosphere's error is taken from each position of the `EditableTrack` that the kind's `read` gives."""
 
@@ -60,4 +68,4 @@ class ThroughBridge:
     """The stream goes through the device's own code."""
 
 
-Correction = RewriteRanges | MovePositions | ThroughBridge
+Correction = RewriteRanges | ConvertToRinex | MovePositions | ThroughBridge

@@ -14,7 +14,7 @@ from ionocorr.formats import facts
 from ionocorr.formats.android import log as android
 from ionocorr.formats.android.rows import is_android
 from ionocorr.formats.document import HEAD_BYTES, Document
-from ionocorr.formats.editing import Correction, MovePositions, RewriteRanges, ThroughBridge
+from ionocorr.formats.editing import ConvertToRinex, Correction, MovePositions, RewriteRanges, ThroughBridge
 from ionocorr.formats.logs import rtcm2, stream
 from ionocorr.formats.observations import Recording, Wanted
 from ionocorr.formats.products import (
@@ -216,6 +216,7 @@ KINDS = [
         detect=is_android,
         describe=android.android_facts,
         solve=android.read_recording,
+        correct=ConvertToRinex(android.read_android, "an Android log"),
     ),
     # A mixture is named after its richest protocol.
     _receiver_stream(UBX, Holds.RAW_STREAM, has_frames(UBX)),

@@ -6,7 +6,8 @@ from ionocorr.formats.observations import Observations
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.timescales import WEEK_S, calendar, leap_seconds
 
-_CODES_A_LINE = 13
+_CODES_A_LINE, _SLOTS_A_LINE = 13, 8
+_INDICATORS = np.array([" ", "1", "2", "3"])  # bit 0 is a loss of lock, and bit 1 a half cycle
 _INAV_SOURCES, _FNAV_SOURCES = 0b10_0000_0101, 0b01_0000_0010
 
 
@@ -77,15 +78,19 @@ def _observation_header(observations: Observations, codes: dict[str, list[str]],
     start = calendar(observations.epochs_s[0])
     date = "".join(f"{part:6d}" for part in start.timetuple()[:5])
     lines.append(_header(f"{date}{start.second + start.microsecond / 1e6:13.7f}     GPS", "TIME OF FIRST OBS"))
+    slots = [f"{satellite} {channel:2d}" for satellite, channel in sorted(observations.glonass_channels.items())]
+    for first in range(0, len(slots), _SLOTS_A_LINE):
+        lead = "" if first else f"{len(slots):3d}"
+        lines.append(_header(f"{lead:4}" + " ".join(slots[first : first + _SLOTS_A_LINE]), "GLONASS SLOT / FRQ #"))
     return [*lines, _header("", "END OF HEADER")]
 
 
 def _records(observations: Observations, codes: list[str]) -> list[str]:
     """One line a row."""
-    columns = [observations.satellite.tolist()]
+    columns, unset = [observations.satellite.tolist()], np.zeros(len(observations), bool)
     for code in codes:
-        lost_lock = observations.lost_lock.get(code, np.zeros(len(observations), bool))
-        columns += [observations.values[code].tolist(), np.where(lost_lock, "1", " ").tolist()]
+        flags = observations.lost_lock.get(code, unset) + 2 * observations.half_cycle.get(code, unset)
+        columns += [observations.values[code].tolist(), _INDICATORS[flags].tolist()]
     layout = "%s" + "%14.3f%s " * len(codes)
     return [(layout % row).replace("nan", "   ").rstrip() for row in zip(*columns, strict=True)]
 
