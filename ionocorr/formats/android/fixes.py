@@ -46,7 +46,7 @@ def read_android_fixes(document: Document) -> Fixes:
         logged = _NMEA_UNIX_MS.search(document.data)
         near_s = _gps_seconds(int(logged[1])) if logged else None
         return read_nmea_fixes(document.data, document.name, near_s, near_s)
-    if b"wlsposition" in document.data[:HEAD_BYTES].lower():
+    if b"wls" in document.data[:HEAD_BYTES].lower():
         return _least_squares_fixes(document)
     return fixes
 
@@ -72,15 +72,15 @@ def _fix_columns(table: Table) -> Floats:
     own = [at for at, (provider, mock) in providers if provider.lower() == "gps" and mock.lower() not in ("1", "true")]
     table = replace(table, rows=[table.rows[at] for at in own], line_numbers=[table.line_numbers[at] for at in own])
     required = [
-        table.numbers("UnixTimeMillis", 0, _LATEST_UNIX_MS),
-        table.numbers("LatitudeDegrees", -90, 90),
-        table.numbers("LongitudeDegrees", -180, 180),
+        table.numbers("UnixTimeMillis", 0, _LATEST_UNIX_MS, optional=True),
+        table.numbers("LatitudeDegrees", -90, 90, optional=True),
+        table.numbers("LongitudeDegrees", -180, 180, optional=True),
     ]
     optional = [
         table.numbers(column, optional=True) if column in table else np.full(len(table), np.nan)
         for column in ("AltitudeMeters", "SpeedMps", "BearingDegrees")
     ]
-    return np.column_stack([*required, *optional])
+    return np.column_stack([*required, *optional])[np.isfinite(required).all(axis=0)]
 
 
 def _least_squares_fixes(document: Document) -> Fixes:

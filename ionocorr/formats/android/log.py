@@ -43,8 +43,6 @@ def android_facts(document: Document) -> Facts:
 def _read(document: Document) -> tuple[RawLog, Observations, Counter[str]]:
     raw = read_raw(document)
     observations, skipped = observations_of(ObservationHeader().station(document.name), raw.rows)
-    for warning in raw.warnings:
-        log.warning("%s: %s", document.name, warning)
     if not any(code[0] == "C" for code in observations.values):
         observations = observations.select(np.zeros(0, int))
     if step_ns := raw.rounded_ns.get("FullBiasNanos"):

@@ -1,5 +1,6 @@
 """The Raw rows of an Android log as arrays, named as in Android's GnssClock and GnssMeasurement."""
 
+import logging
 from collections import Counter
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
@@ -13,6 +14,8 @@ from ionocorr.errors import InputError
 from ionocorr.formats.android.rows import RowType, Scan
 from ionocorr.formats.document import Document
 from ionocorr.formats.table import Table
+
+log = logging.getLogger(__name__)
 
 MISSING = np.iinfo(np.int64).min  # of a count of nanoseconds
 # A float holds FullBiasNanos to 256 ns, which is 77 m.
@@ -53,27 +56,25 @@ Rows = NDArray[np.void]  # with the columns above; NaN or `MISSING` where a cell
 class RawLog:
     rows: Rows
     counts: Counter[str]  # of the rows of every type
-    warnings: list[str]
     rounded_ns: dict[str, int]  # the step of each count of nanoseconds whose last digits were not written
 
 
 def read_raw(document: Document) -> RawLog:
     """In the order of the file, without the epoch in which it is cut off."""
-    scan, steps_ns, warnings = Scan(document, _RAW), dict[str, tuple[int, int]](), []
+    scan = Scan(document, _RAW)
+    steps_ns: dict[str, tuple[int, int]] = {}  # by column: the finest step, and a line that has it
     rows = np.concatenate([np.empty(0, _ROW), *(_rows(table, steps_ns) for table in scan.tables())])
     if scan.cut_row is not None:
-        warnings.append("the file is cut off; the epochs before the cut are used")
+        log.warning("%s: the file is cut off; the epochs before the cut are used", document.name)
         if (cut_ns := scan.cut_row.get("TimeNanos", "").strip()).isdecimal():
             others = np.flatnonzero(rows["TimeNanos"] != int(cut_ns))
             rows = rows[: others[-1] + 1 if len(others) else 0]
-    if lines := scan.damaged_lines:
-        warnings.append(f"skipped {len(lines)} Raw rows with too few or too many cells, the first on line {lines[0]}")
     rounded_ns = {column: step_ns for column, (step_ns, _) in steps_ns.items() if step_ns > 1}
     if rounded_ns.get("ReceivedSvTimeNanos", 1) > _COARSEST_SATELLITE_TIME_NS:
         step_ns, line = steps_ns["ReceivedSvTimeNanos"]
         cause = f"ReceivedSvTimeNanos is rounded to {step_ns} ns, as by a spreadsheet; give the original file"
         raise InputError(cause, document.name, line)
-    return RawLog(rows, scan.counts, warnings, rounded_ns)
+    return RawLog(rows, scan.counts, rounded_ns)
 
 
 def _rows(table: Table, steps_ns: dict[str, tuple[int, int]]) -> Rows:

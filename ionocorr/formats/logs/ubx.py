@@ -31,7 +31,7 @@ _SIGNALS = {  # by sigId
     "I": {0: "5A"},
 }
 _EPHEMERIS_SIGNALS = {"1C", "1B", "7I", "7Q", "2I", "6I", "2C"}  # those that carry LNAV, I/NAV, D1 or GLONASS strings
-_RAWX_HEAD, _RAWX_CELL = struct.Struct("<dHbBB3x"), struct.Struct("<ddfBBBBHBBBBBx")
+_RAWX_HEAD, _RAWX_CELL = struct.Struct("<dHbBB3x"), struct.Struct("<ddfBBBBHB3sBx")
 _RAW_HEAD, _RAW_CELL = struct.Struct("<ihBx"), struct.Struct("<ddfBxbB")
 _SFRBX_HEAD, _WORD = struct.Struct("<BBBBB3x"), struct.Struct("<I")
 _CODE_VALID, _PHASE_VALID, _HALF_CYCLE_RESOLVED, _HALF_CYCLE_SUBTRACTED = 1, 2, 4, 8
@@ -114,7 +114,7 @@ class UbxReader:
             self._heard.clock.stated_leap_s = leap_s
         if (moment := self._measured(week, seconds)) is None:
             return
-        for code_m, cycles, hertz, gnss, number, signal_id, channel, lock_ms, strength, *steps, state in measurements:
+        for code_m, cycles, hertz, gnss, number, signal_id, channel, lock_ms, strength, steps, state in measurements:
             satellite, signal = _satellite_and_signal(gnss, number, signal_id)
             if not signal:
                 self._heard.skipped["measurements of unknown satellites or signals"] += 1
