@@ -50,7 +50,7 @@ def ephemeris_frame(record):
     return message(number, **{f"DF{field:03d}": float(value) for field, value in values.items()})
 
 
-def msm_frame(system, time_s, cells, level=7, more=False, station=0, channels=None):
+def msm_frame(system, time_s, cells, level=7, more=False, station=0, channels=None, halved=()):
     """`cells` maps (satellite number, signal) to (code in metres, phase in metres, lock time in seconds)."""
     ids = {signal: at for at, (_, signal) in PRNSIGMAP[str(MSM_FAMILIES[system])][1].items()}
     numbers, signals = sorted({cell[0] for cell in cells}), sorted({cell[1] for cell in cells}, key=ids.get)
@@ -79,7 +79,7 @@ def msm_frame(system, time_s, cells, level=7, more=False, station=0, channels=No
     put_fine(*((20, 29) if fine else (15, 24)), 0)
     put_fine(*((24, 31) if fine else (22, 29)), 1)
     put(10 if fine else 4, (_lock_indicator(round(1000 * cells[cell][2]), fine) for cell in order))
-    put(1, [0] * len(order))
+    put(1, (number in halved for number, _ in order))
     put(*((10, [45 * 16] * len(order)) if fine else (6, [45] * len(order))))
     put(15, [2**14] * len(order) * extended)
     return frame(bits.to_bytes())

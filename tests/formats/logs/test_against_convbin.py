@@ -69,6 +69,8 @@ def assert_same_observations(ours, theirs):
     assert set(ours.values) == {code for code, column in theirs.values.items() if np.isfinite(column).any()}
     for code, column in ours.values.items():
         assert_allclose(column, theirs.values[code][order], rtol=0, atol=0.001, err_msg=code)  # RINEX's last digit
+    for code, half in ours.half_cycle.items():
+        assert_array_equal(half & np.isfinite(ours.values[code]), theirs.half_cycle[code][order], err_msg=code)
 
 
 def assert_same_ephemerides(ours, theirs, systems="GRECJ"):

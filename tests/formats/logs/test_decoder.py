@@ -61,7 +61,9 @@ def ubx(kind, payload):
 def rawx(time_s, *cells, count=None, leap_s=18):
     """Each cell is a gnssId, svId, sigId and trkStat."""
     head = struct.pack("<dHbBB3x", time_s % WEEK_S, int(time_s // WEEK_S), leap_s, count or len(cells), 1)
-    blocks = (struct.pack("<ddfBBBBHBxBxBx", 2.1e7, 1.1e8, -5.5, *cell[:3], 3, 900, 44, 1, cell[3]) for cell in cells)
+    blocks = (
+        struct.pack("<ddfBBBBHBBBBBx", 2.1e7, 1.1e8, -5.5, *cell[:3], 3, 900, 44, 0xF5, 2, 7, cell[3]) for cell in cells
+    )
     return ubx(b"\x02\x15", head + b"".join(blocks))
 
 
@@ -252,6 +254,15 @@ def test_signal_ids_and_validity_in_a_stream_mixed_with_nmea_and_a_bases_rtcm():
     assert got.glonass_channels == {"R02": -4}
     assert dict(decoder.messages) == {"GNTXT": 1, "1077": 1, "RXM-RAWX": 1}
     assert sorted(decoder.skipped.values()) == [1, 1]
+
+
+def test_stated_sigmas_and_half_cycles():
+    got, _ = decode(rawx(NOON_S, (0, 7, 0, 7), (0, 8, 0, 3), (0, 9, 0, 1)))
+    assert_allclose([got.sigmas[code][0] for code in ("C1C", "L1C", "D1C")], [0.32, 0.008, 0.256], rtol=1e-6)
+    assert np.isnan(got.sigmas["L1C"][2])
+    assert got.half_cycle["L1C"].tolist() == [False, True, False]
+    got, _ = decode(msm_frame("G", NOON_S, {(n, "1C"): (2e7, 2e7, 9) for n in (7, 8)}, halved=[8]), near_s=NOON_S)
+    assert (got.half_cycle["L1C"].tolist(), got.sigmas) == ([False, True], {})
 
 
 def test_a_count_that_disagrees_with_the_length():

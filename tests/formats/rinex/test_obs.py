@@ -96,6 +96,15 @@ def test_loss_of_lock_is_bit_0_or_a_power_failure(head, epoch):
     rows = {f"G{flag + 1:02d}": (2e7, (1e8, flag)) for flag in range(6)}
     got = read(head, epoch(0, rows), epoch(30, {"G01": (2e7, 1e8)}, flag=1))
     assert got.lost_lock["L1C"].tolist() == [False, True, False, True, False, True, True]
+    assert got.half_cycle["L1C"].tolist() == [False, False, True, True, False, False, False]
+
+
+def test_in_rinex_2_bit_1_is_the_opposite_of_the_wavelength_factor():
+    factors = (record(content, "WAVELENGTH FACT L1/2") for content in ("     1     2", "     1     1     1   G 3"))
+    rows = {"G01": (1e8, 8e7), "G02": ((1e8, 2), (8e7, 2)), "G03": (1e8, 8e7), "G04": (1e8, None)}
+    got = read(header(2.11, *factors, *types2("L1 L2")), epoch2(0, rows))
+    assert got.half_cycle["L1C"].tolist() == [False, True, False, False]
+    assert got.half_cycle["L2W"].tolist() == [True, False, False, False]
 
 
 @BOTH
