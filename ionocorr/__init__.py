@@ -10,7 +10,7 @@ if TYPE_CHECKING:  # the same names as in _HOMES, for type checkers and editors
     from ionocorr.correct.files import correct_file as correct_file
     from ionocorr.correct.job import CorrectOptions as CorrectOptions
     from ionocorr.correct.job import CorrectSummary as CorrectSummary
-    from ionocorr.correct.positions import PositionOptions as PositionOptions
+    from ionocorr.correct.position_options import PositionOptions as PositionOptions
     from ionocorr.correct.positions import position as position
     from ionocorr.errors import InputError as InputError
     from ionocorr.exports.export import export_sets as export_sets
@@ -53,7 +53,7 @@ _HOMES = {
     "FitOptions": "fitting.options",
     "Fixes": "formats.tracks.fixes",
     "InputError": "errors",
-    "PositionOptions": "correct.positions",
+    "PositionOptions": "correct.position_options",
     "Region": "geodesy.region",
     "Sets": "sets.collection",
     "Sightlines": "geodesy.sightlines",

@@ -28,9 +28,18 @@ def position(
         typer.Option("--format", help="By default, what the output's name says, or else CSV."),
     ] = None,
     band: Annotated[
-        Literal["L1", "L2", "L5"], typer.Option(case_sensitive=False, help="L1 includes Galileo's E1, and L5 its E5a.")
+        Literal["L1", "L2", "L5"],
+        typer.Option(case_sensitive=False, help="L1 includes E1, B1 and G1; L5, E5a and B2a."),
     ] = "L1",
-    systems: Annotated[str, typer.Option(metavar="G|E|GE", help="GPS, Galileo or both.")] = "GE",
+    systems: Annotated[
+        str | None,
+        typer.Option(metavar="LETTERS", help="Some of G, E, C, J and R: GPS, Galileo, BeiDou, QZSS, GLONASS."),
+    ] = None,
+    solver: Annotated[
+        Literal["robust", "epoch"], typer.Option(help="Join the epochs by Doppler and phase, or solve each by itself.")
+    ] = "robust",
+    causal: Annotated[bool, typer.Option("--causal", help="Use only the past, as a live receiver must.")] = False,
+    static: Annotated[bool, typer.Option("--static", help="The antenna stood still.")] = False,
     ionosphere: Annotated[
         Literal["klobuchar", "none"] | None,
         typer.Option(help="The model to use with no --sets. By default, Klobuchar if the navigation data hold it."),
@@ -40,7 +49,9 @@ def position(
         Literal["nearest", "newest"], typer.Option(help="Nearest in time, or newest as in a live receiver.")
     ] = "nearest",
     satellite_terms: Annotated[bool, typer.Option(help="Apply the sets' satellite terms, if any.")] = True,
-    smooth: Annotated[bool, typer.Option("--smooth", help="Smooth the pseudoranges with the carrier phase.")] = False,
+    smooth: Annotated[
+        bool, typer.Option("--smooth", help="For --solver epoch: smooth with the carrier phase.")
+    ] = False,
     receiver_model: Annotated[
         Literal["none", "klobuchar"] | None,
         typer.Option(case_sensitive=False, help="NMEA: the ionosphere model that the receiver has applied."),
@@ -56,20 +67,21 @@ def position(
         typer.Option(metavar="FILE", help="The receiver's own fixes, for --report and --truth, if INPUT has none."),
     ] = None,
 ) -> None:
-    """Solve single-point positions from one frequency.
+    """Solve positions from one frequency.
 
-    INPUT is RINEX, UBX or RTCM 3. A log with no pseudoranges gives the receiver's own NMEA fixes, corrected.
+    INPUT is RINEX, UBX, RTCM 3 or an Android log. One with no pseudoranges gives the receiver's own fixes, corrected.
     """
     from ionocorr.correct import positions
+    from ionocorr.correct.position_options import PositionOptions
     from ionocorr.formats.named_compression import compress_as_named
     from ionocorr.formats.tracks.writers import WRITERS, format_named
 
     if sets and ionosphere:
         raise typer.BadParameter("cannot go with --sets", param_hint="--ionosphere")
     with bad_usage():
-        options = positions.PositionOptions(
+        options = PositionOptions(
             band=int(band[1]),
-            systems=systems.upper(),
+            systems=systems and systems.upper(),
             ionosphere=ionosphere,
             mask_deg=mask,
             ephemeris=ephemeris,
@@ -77,6 +89,9 @@ def position(
             smooth=smooth,
             receiver_model=receiver_model,
             near_s=date_option(date),
+            solver=solver,
+            causal=causal,
+            static=static,
         )
     if own_fixes and not report and truth is None:
         raise typer.BadParameter("needs --report or --truth", param_hint="--own-fixes")

@@ -8,18 +8,17 @@ import numpy as np
 
 from ionocorr.arrays import Bools, Floats, Ints, Strings
 from ionocorr.correct.job import CorrectSummary, Job
+from ionocorr.correct.marks import comments, uncorrected_notices
 from ionocorr.correct.refusals import no_delays, no_orbits
-from ionocorr.correct.terms import row_terms, term_comments
+from ionocorr.correct.terms import row_terms
 from ionocorr.errors import InputError
 from ionocorr.formats.document import Document
 from ionocorr.formats.editing import RangeEditor
 from ionocorr.formats.named_compression import hatanaka_as_named
 from ionocorr.formats.observations import Observations, Wanted, satellite_keys
-from ionocorr.formats.rinex.obs_header import CORRECTED_MARK
 from ionocorr.geodesy.frames import azimuth_elevation, earth_fixed, geodetic
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.signals import L1_HZ, SPEED_OF_LIGHT_M_S, SYSTEM_NAMES, frequency_hz
-from ionocorr.inputs.spans import span_text
 from ionocorr.positioning.pseudoranges import RangeTerms
 from ionocorr.positioning.single_point import rough_track_m
 
@@ -62,14 +61,15 @@ def correct_ranges(
     notices = [
         *_satellite_notices(job, observations.satellite, covered & incomplete & ~terms.faulty, seen, delay_m),
         *_term_notices(observations, terms, covered & ranged),
-        *_epoch_notices(observations, ranged & ~covered),
+        *uncorrected_notices(observations, ranged & ~covered),
     ]
     for notice in notices:
         log.warning("%s: %s", job.document.name, notice)
     if with_term := np.isfinite(terms.term_m[corrected]).sum():
         notices.append(f"{with_term} of the {corrected.sum()} corrected observations have a satellite term")
         log.info("%s: %s", job.document.name, notices[-1])
-    data = editor.finish([*_comments(job, terms), *(notice[0].upper() + notice[1:] for notice in notices)])
+    marks = comments(job.options.phase, job.options.ephemeris if np.isfinite(terms.term_m).any() else None)
+    data = editor.finish([*marks, *(notice[0].upper() + notice[1:] for notice in notices)])
     left = ranged & ~corrected
     counts = (int(rows.sum()) for rows in (corrected, left & ~blank, left & blank))
     return hatanaka_as_named(data, job.output), CorrectSummary("satellite observations", *counts)
@@ -137,12 +137,6 @@ def _changes(
         yield code, rows, change - term_m[rows] if code[0] == "C" else change  # a term's steps would be slips
 
 
-def _comments(job: Job, terms: RangeTerms) -> list[str]:
-    what = "pseudoranges and phases" if job.options.phase else "pseudoranges, but not phases,"
-    comments = [CORRECTED_MARK, f"The {what} are corrected. Turn the solver's own ionosphere model off."]
-    return comments + (term_comments(job.options.ephemeris) if np.isfinite(terms.term_m).any() else [])
-
-
 def _term_notices(observations: Observations, terms: RangeTerms, covered: Bools) -> Iterator[str]:
     if (flagged := terms.faulty & covered).any():
         names = _named(observations.satellite[flagged])
@@ -170,12 +164,3 @@ def _named(satellite: Strings) -> str:
         " ".join(own) if len(own) <= 4 else f"{len(own)} {SYSTEM_NAMES.get(system, system)} satellites"
         for system, own in groups
     )
-
-
-def _epoch_notices(observations: Observations, uncovered: Bools) -> Iterator[str]:
-    times_s = np.unique(observations.gps_seconds[uncovered])
-    if len(times_s):
-        yield (
-            f"{len(times_s)} of {len(observations.epochs_s)} epochs have no set or no orbits and are left "
-            f"uncorrected, within {span_text(times_s[0], times_s[-1])}"
-        )

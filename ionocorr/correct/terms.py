@@ -1,7 +1,6 @@
 """Satellite terms as they apply to a receiver's file."""
 
 import logging
-import re
 from functools import partial
 
 import numpy as np
@@ -9,16 +8,13 @@ import numpy as np
 from firmware_host.wire import SATELLITE_TERMS
 from ionocorr.arrays import Bools, Strings
 from ionocorr.correct.job import Job
-from ionocorr.formats.document import HEAD_BYTES, Document
 from ionocorr.geodesy.sightlines import Sightlines
-from ionocorr.positioning.pseudoranges import EphemerisRule, RangeTerms, issues_of_data
+from ionocorr.positioning.pseudoranges import RangeTerms, issues_of_data
 from ionocorr.positioning.single_point import Terms
 from ionocorr.sets.collection import Sets
 from ionocorr.sets.satellite_terms_set import range_terms
 
 log = logging.getLogger(__name__)
-
-_MARK = "Satellite terms applied for the {} ephemerides"  # a comment in a RINEX header
 
 
 def terms_of(sets: Sets) -> Terms | None:
@@ -46,13 +42,3 @@ def row_terms(job: Job, lines: Sightlines, satellite: Strings, rows: Bools) -> R
         log.warning("%s: no satellite term applies: none is for its time, place and ephemerides", job.document.name)
     found.term_m[rows], found.sigma_m[rows], found.faulty[rows] = own.term_m, own.sigma_m, own.faulty
     return found
-
-
-def term_comments(rule: EphemerisRule) -> list[str]:
-    return [_MARK.format(rule), "Solve with the broadcast orbits and clocks, not with SP3."]
-
-
-def applied_rule(document: Document) -> EphemerisRule | None:
-    """The ephemerides whose terms a corrected RINEX file holds; None if it holds none."""
-    found = re.search(_MARK.format("(nearest|newest)").encode(), document.data[: 8 * HEAD_BYTES])
-    return None if not found else "newest" if found[1] == b"newest" else "nearest"

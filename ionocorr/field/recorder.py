@@ -13,7 +13,8 @@ from firmware_host.bridge import Bridge
 from firmware_host.epoch import CORRECTED
 from firmware_host.splitter import NMEA, OTHER
 from ionocorr.arrays import Bools, Floats
-from ionocorr.correct.positions import PositionOptions, position
+from ionocorr.correct.position_options import PositionOptions
+from ionocorr.correct.positions import position
 from ionocorr.errors import InputError
 from ionocorr.field.status import FieldStatus, SetInUse
 from ionocorr.field.summary import FieldSummary, Place, Track
@@ -97,7 +98,8 @@ class Recorder(ExitStack):
     def _raw_positions(self, nav: Sequence[AnyPath]) -> Positions:
         def solved(path: Path, model: Literal["none", "klobuchar"]) -> tuple[Floats, Floats]:
             with _quietly():
-                fixes = position(path, nav=nav, options=PositionOptions(ionosphere=model, ephemeris="newest"))
+                options = PositionOptions(ionosphere=model, ephemeris="newest", solver="epoch")
+                fixes = position(path, nav=nav, options=options)
             return np.round(fixes.gps_seconds, 1), fixes.position_m
 
         positions = {"before": solved(self._paths[0], "none")}

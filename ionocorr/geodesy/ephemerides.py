@@ -84,6 +84,19 @@ class Navigation:
         """Some of the ephemerides, with all that came with them."""
         return Navigation(self.records[keep], self.klobuchars, self.signal_delays)
 
+    def arrivals_s(self) -> Floats:
+        """The times at which anything in it was sent."""
+        delays_s = [entry.start_s for entry in self.signal_delays.entries]
+        return np.unique([*self.records["transmitted_s"], *(start_s for start_s, _ in self.klobuchars), *delays_s])
+
+    def sent_by(self, gps_seconds: float) -> "Navigation":
+        """What a receiver could have heard by a time."""
+        return Navigation(
+            self.records[self.records["transmitted_s"] <= gps_seconds],
+            (dated for dated in self.klobuchars if dated[0] <= gps_seconds),
+            SignalDelays(entry for entry in self.signal_delays.entries if entry.start_s <= gps_seconds),
+        )
+
     def __len__(self) -> int:
         return len(self.records)
 

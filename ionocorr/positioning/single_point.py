@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ionocorr.arrays import Bools, Floats, Ints, Strings
+from ionocorr.arrays import Floats, Ints, Strings
 from ionocorr.formats.observations import Observations
 from ionocorr.formats.tracks.fixes import Fixes
 from ionocorr.geodesy.frames import SEMI_MAJOR_AXIS_M, geodetic, turn_with_earth
@@ -14,9 +14,10 @@ from ionocorr.geodesy.sightlines import Sightlines, local_axes
 from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S
 from ionocorr.geodesy.troposphere import tropospheric_delay_m
 from ionocorr.positioning.adjustment import EpochSolutions, adjust, adjust_without_faults
-from ionocorr.positioning.pseudoranges import BANDS, Pseudoranges, Ranges, RangeTerms, pseudoranges
+from ionocorr.positioning.bands import BANDS
+from ionocorr.positioning.pseudoranges import Pseudoranges, Ranges, RangeTerms, pseudoranges
 from ionocorr.positioning.smoothing import code_noise_m
-from ionocorr.positioning.solution import Residuals, Solution
+from ionocorr.positioning.solution import Residuals, Solution, applied_names
 
 Delays = Callable[[Sightlines], tuple[Floats, Floats]]  # the slant delay on L1 and its sigma; NaN where unknown
 Terms = Callable[[Sightlines, Strings, Ints], RangeTerms]  # of the lines, their satellites and the issues of data
@@ -28,7 +29,7 @@ _ROUGH_SIGMA_M = 30.0  # of a range with the whole atmosphere left in
 _SMOOTHING_MASK_DEG = 5.0  # a rising satellite is smoothed before it is used
 _LASTING_NOISE = 0.5  # the share of `code_sigma_m` that no smoothing removes
 _MAX_PDOP, _MAX_CHECKED_PDOP = 30.0, 10.0
-_TRACK_STEP_S = 120.0
+_TRACK_STEP_S, _FIRST_TRACK_STEP_S = 120.0, 10.0
 
 
 @dataclass(frozen=True)
@@ -81,13 +82,29 @@ def rough_track_m(observations: Observations, orbits: Orbits) -> Floats | None:
     sampled[slot] = sampled[-1] = True
     sample = observations.select(sampled[observations.epoch])
     for band in BANDS:
-        position_m = rough_positions_m(pseudoranges(sample, orbits, band))
-        solved = np.flatnonzero(np.abs(geodetic(position_m)[2]) < 100_000)
-        if len(solved):
-            solved = solved[np.argsort(sample.epochs_s[solved])]
-            axes = [np.interp(observations.epochs_s, sample.epochs_s[solved], axis) for axis in position_m[solved].T]
-            return np.column_stack(axes)
+        if (track_m := _track_through(pseudoranges(sample, orbits, band), observations.epochs_s)) is not None:
+            return track_m
     return None
+
+
+def first_track_m(ranges: Ranges) -> Floats | None:
+    """As `rough_track_m`, from solutions some seconds apart, each of the epoch with the most ranges."""
+    sizes = np.bincount(ranges.epoch, minlength=len(ranges.epochs_s))
+    order = np.argsort(-sizes, kind="stable")
+    sampled = np.sort(order[np.unique(ranges.epochs_s[order] // _FIRST_TRACK_STEP_S, return_index=True)[1]])
+    rows = np.isin(ranges.epoch, sampled)
+    columns = ranges.satellite[rows], ranges.range_m[rows], ranges.satellite_m[rows]
+    sample = Ranges(ranges.epochs_s[sampled], np.searchsorted(sampled, ranges.epoch[rows]), *columns)
+    return _track_through(sample, ranges.epochs_s)
+
+
+def _track_through(sample: Ranges, times_s: Floats) -> Floats | None:
+    position_m = rough_positions_m(sample)
+    solved = np.flatnonzero(np.abs(geodetic(position_m)[2]) < 100_000)
+    if not len(solved):
+        return None
+    solved = solved[np.argsort(sample.epochs_s[solved])]
+    return np.column_stack([np.interp(times_s, sample.epochs_s[solved], axis) for axis in position_m[solved].T])
 
 
 def code_sigma_m(elevation_deg: Floats) -> Floats:
@@ -125,36 +142,30 @@ def solve_epochs(
     delay_m, delay_sigma_m = np.full((2, len(ranges)), np.nan)
     if delays:
         asked = geometry.lines.elevation_deg >= (min(mask_deg, _SMOOTHING_MASK_DEG) if smooth_s else mask_deg)
-        delay_m[asked], delay_sigma_m[asked] = np.multiply(delays(geometry.lines[asked]), ranges.delay_ratio)
+        delay_m[asked], delay_sigma_m[asked] = np.multiply(delays(geometry.lines[asked]), ranges.delay_ratio[asked])
     misclosure_m, noise_m = geometry.misclosure_m, code_sigma_m(geometry.lines.elevation_deg)
     if smooth_s:
         excess_m, share = code_noise_m(ranges, delay_m if delays else np.zeros(len(ranges)), smooth_s)
         misclosure_m, noise_m = misclosure_m - excess_m, noise_m * np.maximum(share, _LASTING_NOISE)
-    satellite_sigma_m = ranges.satellite_sigma_m
+    satellite_sigma_m, has_term = ranges.satellite_sigma_m, np.zeros(len(ranges), bool)
     if terms:
         found = terms(geometry.lines, ranges.satellite, ranges.iode)
         misclosure_m, visible = misclosure_m - np.nan_to_num(found.term_m), visible & ~found.faulty
-        satellite_sigma_m = np.where(np.isnan(found.term_m), satellite_sigma_m, found.sigma_m)
+        has_term = np.isfinite(found.term_m)
+        satellite_sigma_m = np.where(has_term, found.sigma_m, satellite_sigma_m)
     delay_m[~visible] = np.nan
     count = len(ranges.epochs_s)
     corrected = adjust(ranges.epoch, count, geometry.design, delay_m, np.ones(len(ranges))).redundancy >= 0
     bare = visible & ~corrected[ranges.epoch]
     delay_m[bare] = 0.0
-    delay_sigma_m[bare] = _UNMODELLED_SIGMA_M * ranges.delay_ratio * geometry.lines[bare].pierce(450.0)[1]
+    delay_sigma_m[bare] = _UNMODELLED_SIGMA_M * ranges.delay_ratio[bare] * geometry.lines[bare].pierce(450.0)[1]
     sigma_m = np.sqrt(noise_m**2 + satellite_sigma_m**2 + delay_sigma_m**2)
     solution = adjust_without_faults(ranges.epoch, count, geometry.design, misclosure_m - delay_m, sigma_m)
-    lines, unused = geometry.lines[visible], np.full(visible.sum(), np.nan)
-    residuals = Residuals(
-        gps_seconds=lines.gps_seconds,
-        satellite=ranges.satellite[visible],
-        azimuth_deg=lines.azimuth_deg % 360,
-        elevation_deg=lines.elevation_deg,
-        code_m=solution.residual_m[visible],
-        rate_m_s=unused,
-        phase_change_m=unused,
-        used=solution.used[visible],
-    )
-    return Solution(_fixes(ranges, geometry, solution, corrected), residuals)
+    by_kind = np.full((3, visible.sum()), np.nan)
+    by_kind[0] = solution.residual_m[visible]
+    residuals = Residuals.of(geometry.lines[visible], ranges.satellite[visible], by_kind, solution.used[visible])
+    applied = applied_names(corrected, np.bincount(ranges.epoch, has_term & solution.used, count) > 0)
+    return Solution(_fixes(ranges, geometry, solution, applied), residuals)
 
 
 def _linearise(ranges: Ranges, receiver_m: Floats) -> tuple[Floats, Floats]:
@@ -169,7 +180,7 @@ def _linearise(ranges: Ranges, receiver_m: Floats) -> tuple[Floats, Floats]:
     return np.column_stack([offset_m / distance_m[:, None], *clocks]), ranges.range_m - distance_m
 
 
-def _fixes(ranges: Pseudoranges, geometry: Geometry, solution: EpochSolutions, corrected: Bools) -> Fixes:
+def _fixes(ranges: Pseudoranges, geometry: Geometry, solution: EpochSolutions, applied: Strings) -> Fixes:
     count = len(ranges.epochs_s)
     position_m = geometry.receiver_m + solution.step_m[:, :3]
     axes = local_axes(*geodetic(position_m)[:2])
@@ -187,5 +198,6 @@ def _fixes(ranges: Pseudoranges, geometry: Geometry, solution: EpochSolutions, c
         sigma_m=np.sqrt(variance_m2[good]),
         satellites=np.bincount(ranges.epoch[solution.used], minlength=count)[good],
         hdop=np.sqrt(dilution2[good, :2].sum(axis=1)),
-        corrected=corrected[good],
+        corrected=applied[good] != "none",
+        applied=applied[good],
     )

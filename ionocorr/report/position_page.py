@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ionocorr.arrays import Floats
-from ionocorr.correct.positions import PositionOptions, solve_file
+from ionocorr.correct.position_options import PositionOptions
+from ionocorr.correct.positions import solve_file
 from ionocorr.formats.tracks.segments import after_outages
 from ionocorr.geodesy.signals import SYSTEM_NAMES
 from ionocorr.output import AnyPath

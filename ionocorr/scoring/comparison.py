@@ -8,7 +8,8 @@ from pathlib import Path
 
 from ionocorr.correct.opening import open_receiver_data
 from ionocorr.correct.own_fixes import receiver_fixes
-from ionocorr.correct.positions import PositionOptions, solve_file
+from ionocorr.correct.position_options import PositionOptions
+from ionocorr.correct.positions import solve_file
 from ionocorr.correct.quiet import quietly
 from ionocorr.errors import InputError
 from ionocorr.formats.document import HEAD_BYTES

@@ -15,7 +15,8 @@ from ionocorr.inputs.gathering import Inputs
 from ionocorr.models.delays import delays_of
 from ionocorr.models.estimate import Estimate
 from ionocorr.observe.surveyed import surveyed_days
-from ionocorr.positioning.pseudoranges import band_signals, pseudoranges
+from ionocorr.positioning.bands import band_signals
+from ionocorr.positioning.pseudoranges import pseudoranges
 from ionocorr.positioning.single_point import solve_positions
 from ionocorr.positioning.smoothing import MEMORY_S
 from ionocorr.scoring.scores import OURS, SMOOTHED, WITH_TERMS, PositionErrors

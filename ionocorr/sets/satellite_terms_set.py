@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import groupby
 
 import numpy as np
@@ -91,6 +92,7 @@ def _write_live(bits: BitWriter, first: int, end: int, minutes: int) -> None:
         bits.unsigned(0b00, 2)
 
 
+@lru_cache(maxsize=8)  # a live solver asks at every epoch
 def read_terms(framed: FramedSet) -> tuple[Region, list[Term]]:
     """The inverse of `term_frames`. A damaged body raises ValueError or IndexError."""
     bits, terms = BitReader(framed.body()), []

@@ -8,7 +8,8 @@ import numpy as np
 
 from ionocorr.arrays import Floats
 from ionocorr.correct.files import correct_file
-from ionocorr.correct.positions import PositionOptions, position
+from ionocorr.correct.position_options import PositionOptions
+from ionocorr.correct.positions import position
 from ionocorr.field.run import FieldOptions
 from ionocorr.fitting.fit import fit
 from ionocorr.geodesy.signals import L1_M_PER_TECU
@@ -54,11 +55,13 @@ def run_demo(scenario: Scenario, folder: Path) -> Outcome:
     fit([*files.observations.values(), files.navigation, files.coordinates]).sets.save(sets_path)
     log.info("3/5 ionocorr correct sets.ioc user.rnx --nav network/%s -o corrected.rnx", files.navigation.name)
     correct_file(sets_path, raw, corrected, files.navigation)
-    log.info("4/5 ionocorr position, before and after")
+    log.info("4/5 ionocorr position --solver epoch, before and after")
     fixes = {
-        "none": position(raw, nav=files.navigation, options=PositionOptions(ionosphere="none")),
-        "Klobuchar": position(raw, nav=files.navigation, options=PositionOptions(ionosphere="klobuchar")),
-        "ionocorr": position(corrected, nav=files.navigation),
+        "none": position(raw, nav=files.navigation, options=PositionOptions(ionosphere="none", solver="epoch")),
+        "Klobuchar": position(
+            raw, nav=files.navigation, options=PositionOptions(ionosphere="klobuchar", solver="epoch")
+        ),
+        "ionocorr": position(corrected, nav=files.navigation, options=PositionOptions(solver="epoch")),
     }
     errors_m = {name: np.linalg.norm(f.position_m - scenario.position_m(USER), axis=1) for name, f in fixes.items()}
     log.info("5/5 ionocorr field: the sets and a u-blox stream, through a serial port to the device's code")

@@ -50,6 +50,7 @@ class LogDecoder:
         self._positions_m: dict[str, np.ndarray] = {}
         self.has_own_measurements = False  # in the maker's protocol: RTCM 3 observations may be a base's
         self._roughly_s = near_s
+        self.dates_terms_as_heard = False  # Klobuchar's; by default they apply from the start of that day
 
     @property
     def skipped(self) -> dict[str, int]:
@@ -127,11 +128,12 @@ class LogDecoder:
             records.append(record)
             if ephemeris.satellite[0] != "R":
                 self._roughly_s = max(self._roughly_s or 0.0, float(record["toe_s"]))
-        klobuchars = [
-            (day_start((moment and clock.gps_seconds(moment)) or now_s or self._roughly_s or 0.0), terms)
-            for terms, moment in heard.klobuchars.items()
-        ]
         first_s = (clock.first and clock.gps_seconds(clock.first)) or self._roughly_s or 0.0
+        klobuchars = []
+        for terms, moment in heard.klobuchars.items():
+            at_s = moment and clock.gps_seconds(moment)
+            day_s = day_start(at_s or now_s or self._roughly_s or 0.0)
+            klobuchars.append(((at_s or first_s) if self.dates_terms_as_heard else day_s, terms))
         delays = SignalDelays(
             SignalDelay(satellite, code, (moment and clock.gps_seconds(moment)) or first_s, delay_s)
             for (satellite, code, delay_s), moment in heard.signal_delays.items()
@@ -153,6 +155,7 @@ def read_log(
 def read_to_solve(document: Document, near_s: float | None) -> Recording:
     """As `read_log`, with a warning if the pseudoranges may be another receiver's."""
     decoder = LogDecoder(station_name(document.name), near_s)
+    decoder.dates_terms_as_heard = True
     recording = _read_whole(decoder, document)
     if len(recording.observations) and not decoder.has_own_measurements and holds_fixes(document.data):
         notice = "%s: solving its RTCM 3 pseudoranges, not its NMEA fixes. In a rover's log they are the base's"

@@ -53,19 +53,19 @@ class Sentence:
     def __init__(self, frame: bytes) -> None:
         text, star, _ = frame[1:].decode("latin-1").partition("*")
         self.has_checksum = bool(star)
-        self._fields = [*text.rstrip().split(","), *[""] * _MOST_FIELDS_READ]
-        self.address = self._fields[0]  # such as "GNGGA"
+        self.fields = [*text.rstrip().split(","), *[""] * _MOST_FIELDS_READ]
+        self.address = self.fields[0]  # such as "GNGGA"
         self.kind = "" if self.address.startswith("P") else self.address[2:]  # P marks a maker's own sentence
         self._layout = _LAYOUTS.get(self.kind)
 
     def second_of_day(self) -> float | None:
         """In UTC."""
-        time = _TIME.fullmatch(self._fields[self._layout.time]) if self._layout else None
+        time = _TIME.fullmatch(self.fields[self._layout.time]) if self._layout else None
         return int(time[1]) * 3600 + int(time[2]) * 60 + float(time[3]) if time else None
 
     def day_s(self) -> float | None:
         """The seconds from 1980 to the start of its UTC day."""
-        fields = self._fields
+        fields = self.fields
         if self.kind == "ZDA":
             written = "".join(fields[2:5])
         elif self.kind == "RMC" and fields[2] == "A":  # with no fix, the date is whatever the firmware starts from
@@ -78,7 +78,7 @@ class Sentence:
             return None
 
     def fix(self) -> Fix | None:
-        fields, layout = self._fields, self._layout
+        fields, layout = self.fields, self._layout
         if not layout or not layout.latitude:
             return None
         status = fields[layout.status]

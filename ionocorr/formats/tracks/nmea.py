@@ -78,7 +78,7 @@ def _reports(data: bytes) -> Iterator[_Report]:
 
 
 def _motion_and_grade(sentence: Sentence) -> tuple[tuple[float, float] | None, bool]:
-    fields = sentence._fields
+    fields = sentence.fields
     if sentence.kind == "RMC":
         return (_unsigned(fields[_RMC_KNOTS]) * KNOT_M_S, _unsigned(fields[_RMC_COURSE])), False
     return None, sentence.kind in _RTK_FIXED and _RTK_FIXED[sentence.kind] in fields[_QUALITY]

@@ -16,7 +16,8 @@ from ionocorr.inputs.gathering import Inputs
 from ionocorr.observe.rays import Station
 from ionocorr.observe.surveyed import surveyed_days
 from ionocorr.positioning.adjustment import adjust
-from ionocorr.positioning.pseudoranges import band_signals, pseudoranges
+from ionocorr.positioning.bands import band_signals
+from ionocorr.positioning.pseudoranges import pseudoranges
 from ionocorr.positioning.single_point import Delays, solve_positions
 from ionocorr.progress import track
 

@@ -1,0 +1,70 @@
+"""The comments that say what was done to a RINEX file: written by `correct`, and read back by `position`."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ionocorr.arrays import Bools, Floats, Ints, Strings
+from ionocorr.formats.document import HEAD_BYTES, Document
+from ionocorr.formats.observations import Observations
+from ionocorr.formats.rinex.obs_header import CORRECTED_MARK
+from ionocorr.geodesy.sightlines import Sightlines
+from ionocorr.geodesy.timescales import parse_time
+from ionocorr.inputs.spans import span_text
+from ionocorr.positioning.pseudoranges import EphemerisRule, RangeTerms
+
+_TERMS = "Satellite terms applied for the {} ephemerides"
+_UNCORRECTED = "are left uncorrected, within "
+_TIME = r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?"
+_MOST_SPANS = 20
+# The file does not keep the sets' sigmas. These are a regional network's usual ones.
+_VERTICAL_SIGMA_M, _TERM_SIGMA_M = 0.2, 0.2
+
+
+def comments(phases: bool, rule: EphemerisRule | None) -> list[str]:
+    """`rule` is that of the ephemerides whose terms were applied, if any were."""
+    what = "pseudoranges and phases" if phases else "pseudoranges, but not phases,"
+    terms = [_TERMS.format(rule), "Solve with the broadcast orbits and clocks, not with SP3."] if rule else []
+    return [CORRECTED_MARK, f"The {what} are corrected. Turn the solver's own ionosphere model off.", *terms]
+
+
+def uncorrected_notices(observations: Observations, uncovered: Bools) -> Iterator[str]:
+    """The epochs of the `uncovered` rows, as spans. If these are too many, the last takes in the rest."""
+    all_s, times_s = np.unique(observations.epochs_s), np.unique(observations.gps_seconds[uncovered])
+    if len(times_s):
+        breaks = np.flatnonzero(np.diff(np.searchsorted(all_s, times_s)) > 1)[: _MOST_SPANS - 1] + 1
+        spans = ", ".join(span_text(run_s[0], run_s[-1]) for run_s in np.split(times_s, breaks))
+        yield f"{len(times_s)} of {len(all_s)} epochs have no set or no orbits and {_UNCORRECTED}{spans}"
+
+
+@dataclass(frozen=True)
+class Marks:
+    """What a corrected file says of itself. To a solver, its delays and terms are zero and well known."""
+
+    rule: EphemerisRule | None  # the ephemerides whose terms it holds; None if it holds none
+    uncorrected_s: Floats  # (spans, 2)
+
+    @classmethod
+    def of(cls, document: Document) -> "Marks":
+        lines = document.data[: 8 * HEAD_BYTES].decode("latin-1").splitlines()
+        text = " ".join(line[:60].strip() for line in lines if line[60:].startswith("COMMENT"))
+        text = re.sub(r"(?<=\d)- (?=\d)", "-", text)  # a line may break inside a date
+        rule = re.search(_TERMS.format("(nearest|newest)"), text)
+        spans = re.search(rf"{_UNCORRECTED}((?:{_TIME} to {_TIME}(?:, )?)+)", text)
+        times_s = [parse_time(time) for time in re.findall(_TIME, spans[1] if spans else "")]
+        return cls(None if not rule else "newest" if rule[1] == "newest" else "nearest", np.reshape(times_s, (-1, 2)))
+
+    def delays(self, lines: Sightlines) -> tuple[Floats, Floats]:
+        return np.where(self._covers(lines), 0.0, np.nan), _VERTICAL_SIGMA_M * lines.pierce(450.0)[1]
+
+    def terms(self, lines: Sightlines, satellite: Strings, iode: Ints) -> RangeTerms:
+        has = self._covers(lines) & np.isin(satellite.astype("U1"), ("G", "E"))
+        return RangeTerms(np.where(has, 0.0, np.nan), np.full(len(lines), _TERM_SIGMA_M), np.zeros(len(lines), bool))
+
+    def _covers(self, lines: Sightlines) -> Bools:
+        covered = np.ones(len(lines), bool)
+        for first_s, last_s in self.uncorrected_s:  # rounded to milliseconds
+            covered &= (lines.gps_seconds < first_s - 1e-3) | (lines.gps_seconds > last_s + 1e-3)
+        return covered
