@@ -12,7 +12,8 @@ from ionocorr.positioning.single_point import MASK_DEG, Delays, Geometry, Terms
 CLOCK_OFFSET_SIGMA_M = 300.0  # of a system's time and the receiver's delay on its signal
 SHARED_ERRORS = 5  # the rows of `Corrected.shared_m`
 _UNMODELLED_SIGMA_M = 4.0  # of the vertical delay on L1 when nothing corrects it, over a solar cycle
-_OWN_SHARE = 0.3  # of a delay's sigma, the part that the satellites do not have in common
+_OWN_SHARE = 0.4  # of a delay's sigma, the part that the satellites do not have in common
+_TILT_SHARE = 0.35  # of a delay's sigma, the error of its gradient at the horizon
 _LEFT_BY_TERMS = 0.1  # of a delay's error: a term was found with the same delay, and so holds most of its error
 _LASTING_TERM_SHARE = 0.4  # of a term's sigma. The rest is the stations' multipath, which is new in each set
 _FRAME_SIGMA_M = 1.0  # between the stations' frame, which terms carry, and that of the satellites with none
@@ -31,6 +32,7 @@ class Corrected:
     bias: Ints  # rows with one number share a bias
     bias_sigma_m: Floats
     shared_m: Floats  # (SHARED_ERRORS, n): what one sigma of each error that satellites share adds to a range
+    tilt_m: Floats  # (2, n): the same of the delays' gradient, which changes too fast to be an unknown
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,8 @@ class Corrections:
         satellite_sigma_m = np.where(has_term, _LASTING_TERM_SHARE * found.sigma_m, signals.satellite_sigma_m)
         off_frame = ~has_term & (np.bincount(epoch, has_term, count) > 0)[epoch]
         frame_m = _FRAME_SIGMA_M * off_frame * geometry.design[:, :3].T
+        azimuth, level = np.radians(lines.azimuth_deg), np.cos(np.radians(lines.elevation_deg))
+        tilt_m = _TILT_SHARE * sigma_m * level * np.array([np.sin(azimuth), np.cos(azimuth)])
         return Corrected(
             usable=visible & (covered | ~has_delay),
             has_delay=has_delay,
@@ -66,4 +70,5 @@ class Corrections:
             bias=signals.signal * 3 + has_delay + has_term,
             bias_sigma_m=np.hypot(satellite_sigma_m, _OWN_SHARE * sigma_m),
             shared_m=np.vstack([sigma_m * has_delay, sigma_m * ~has_delay, frame_m]),
+            tilt_m=tilt_m,
         )

@@ -45,12 +45,15 @@ def solution_of(estimate: Estimate, signals: Signals, geometry: Geometry, correc
     design = np.column_stack([geometry.design[rows, :3], np.ones(len(rows))])
 
     def local_variances(covariance: Floats) -> Floats:
-        return np.einsum("eij,eij->ei", axes @ covariance[:, :3, :3], axes)
+        return np.einsum("eij,eij->ei", axes @ covariance, axes)
 
     noise_m2, bias_m2 = estimate.code_sigma_m**2 / estimate.code_trust, corrected.bias_sigma_m[rows] ** 2
     wander_m2 = _WANDERING_BIAS**2 * bias_m2 + _WANDERING_NOISE**2 * noise_m2
-    weights = np.array([1 / wander_m2, used])
-    wander, dilution = _single_epoch_covariances(epoch, count, design, weights, np.array([_MOST_WANDER_M, 1e3]))
+    dilution = _single_epoch_covariances(epoch, count, design, used.astype(float), _WORST_SIGMA_M)[:, :3, :3]
+    wander = _single_epoch_covariances(epoch, count, design, 1 / wander_m2, _MOST_WANDER_M)[:, :3]
+    tilt_pull = design[:, :, None] * (corrected.tilt_m[:, rows] / wander_m2).T[:, None, :]
+    tilted_m = wander @ _by_epoch(epoch, count, tilt_pull)
+    wander = wander[:, :, :3] + tilted_m @ tilted_m.transpose(0, 2, 1)
     sigma_m = np.sqrt(local_variances(estimate.covariance[:, :3, :3] + wander))
     satellites = np.bincount(epoch[used], minlength=count)
     hdop = np.where(satellites >= FULL_EPOCH, np.sqrt(local_variances(dilution)[:, :2].sum(axis=1)), np.nan)
@@ -75,11 +78,13 @@ def solution_of(estimate: Estimate, signals: Signals, geometry: Geometry, correc
     return Solution(fixes, Residuals.of(geometry.lines[rows], signals.satellite[rows], estimate.residuals, used))
 
 
-def _single_epoch_covariances(epoch: Ints, count: int, design: Floats, weights: Floats, most: Floats) -> Floats:
-    """(k, epochs, 3, 3): of each epoch's position alone, for k sets of weights, and with sigmas of `most` at most."""
-    normal = np.zeros((len(weights), count, 4, 4))
-    starts = np.flatnonzero(np.diff(epoch, prepend=-1))
-    if len(starts):
-        products = design[:, :, None] * design[:, None, :]
-        normal[:, epoch[starts]] = [np.add.reduceat(weight[:, None, None] * products, starts) for weight in weights]
-    return np.linalg.inv(normal + np.diag([1, 1, 1, 1e-3]) / most[:, None, None, None] ** 2)[..., :3, :3]
+def _single_epoch_covariances(epoch: Ints, count: int, design: Floats, weight: Floats, most: float) -> Floats:
+    """(epochs, 4, 4): of each epoch's position and clock by themselves. No position's sigma is over `most`."""
+    normal = _by_epoch(epoch, count, design[:, :, None] * (design * weight[:, None])[:, None, :])
+    return np.linalg.inv(normal + np.diag([1, 1, 1, 1e-3]) / most**2)
+
+
+def _by_epoch(epoch: Ints, count: int, values: Floats) -> Floats:
+    sums, starts = np.zeros((count, *values.shape[1:])), np.flatnonzero(np.diff(epoch, prepend=-1))
+    sums[epoch[starts]] = np.add.reduceat(values, starts)
+    return sums
