@@ -23,6 +23,7 @@ _COLOURS |= {"east": "#009e73", "north": "#cc79a7", "up": "#d55e00"}
 _MOST_VECTOR_POINTS = 2000  # a longer line is drawn in pixels, so that the page's size has a bound
 _CLOSE_UP_M = 40.0  # from its middle to its edge, at the least
 _KILOMETRES_FROM_M = 2000.0
+_LEAST_RANGE = 0.01  # of an axis, or a position that is held would show its last digits
 
 
 def plans(tracks: Mapping[str, Track], focus_m: Floats, apart_m: float) -> list[Figure]:
@@ -90,6 +91,8 @@ def through_time(title: str, series: Mapping[str, Series], from_zero: bool = Tru
     if from_zero:
         axes.update_datalim([(0, 0)], updatex=False)
     low, high = axes.get_ylim()
+    if high - low < _LEAST_RANGE:
+        low, high = low - _LEAST_RANGE, high + _LEAST_RANGE
     axes.set(title=title, ylim=(0 if from_zero else max(low, usual.min() - spare), min(high, usual.max() + spare)))
     axes.ticklabel_format(axis="y", useOffset=False)
     add_legend(figure, {name: _COLOURS[name] for name in series})
