@@ -47,12 +47,12 @@ def adjust(epoch: Ints, epoch_count: int, design: Floats, misclosure_m: Floats, 
 
 
 def adjust_without_faults(
-    epoch: Ints, epoch_count: int, design: Floats, misclosure_m: Floats, sigma_m: Floats
+    epoch: Ints, epoch_count: int, design: Floats, misclosure_m: Floats, sigma_m: Floats, *, loosen: bool = True
 ) -> EpochSolutions:
     """As `adjust`, but an epoch that fails the chi-square test loses its worst row until it passes.
 
-    An epoch that cannot be mended has no solution. The test loosens for a receiver that is noisier throughout than
-    `sigma_m` says, as handhelds are.
+    An epoch that cannot be mended has no solution. With `loosen`, the test loosens for a receiver that is noisier
+    throughout than `sigma_m` says, as handhelds are.
     """
 
     def solve(sigma_m: Floats) -> EpochSolutions:
@@ -64,7 +64,7 @@ def adjust_without_faults(
         return sigma_m
 
     solution = trial = solve(sigma_m)
-    if (factor := _variance_factor(solution)) > 1:
+    if loosen and (factor := _variance_factor(solution)) > 1:
         trial_m = sigma_m
         for spare in (3, 6):  # a satellite or two that are faulty throughout must not pass for noise
             trial = solve(trial_m := without_worst(trial, trial.redundancy >= spare, trial_m))

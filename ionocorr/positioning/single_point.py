@@ -16,7 +16,8 @@ from ionocorr.geodesy.troposphere import tropospheric_delay_m
 from ionocorr.positioning.adjustment import EpochSolutions, adjust, adjust_without_faults
 from ionocorr.positioning.bands import BANDS
 from ionocorr.positioning.pseudoranges import Pseudoranges, Ranges, RangeTerms, pseudoranges
-from ionocorr.positioning.smoothing import code_noise_m
+from ionocorr.positioning.slips import check_phases
+from ionocorr.positioning.smoothing import smooth
 from ionocorr.positioning.solution import Residuals, Solution, applied_names
 
 Delays = Callable[[Sightlines], tuple[Floats, Floats]]  # the slant delay on L1 and its sigma; NaN where unknown
@@ -27,7 +28,6 @@ _CODE_SIGMA_M = 0.2  # noise and multipath at the zenith
 _UNMODELLED_SIGMA_M = 1.5  # of the vertical delay on L1, when nothing corrects it
 _ROUGH_SIGMA_M = 30.0  # of a range with the whole atmosphere left in
 _SMOOTHING_MASK_DEG = 5.0  # a rising satellite is smoothed before it is used
-_LASTING_NOISE = 0.5  # the share of `code_sigma_m` that no smoothing removes
 _MAX_PDOP, _MAX_CHECKED_PDOP = 30.0, 10.0
 _TRACK_STEP_S, _FIRST_TRACK_STEP_S = 120.0, 10.0
 
@@ -145,8 +145,10 @@ def solve_epochs(
         delay_m[asked], delay_sigma_m[asked] = np.multiply(delays(geometry.lines[asked]), ranges.delay_ratio[asked])
     misclosure_m, noise_m = geometry.misclosure_m, code_sigma_m(geometry.lines.elevation_deg)
     if smooth_s:
-        excess_m, share = code_noise_m(ranges, delay_m if delays else np.zeros(len(ranges)), smooth_s)
-        misclosure_m, noise_m = misclosure_m - excess_m, noise_m * np.maximum(share, _LASTING_NOISE)
+        phases = check_phases(ranges, geometry.design, misclosure_m)
+        modelled_m = delay_m if delays else np.zeros(len(ranges))
+        smoothed = smooth(ranges, phases, noise_m, modelled_m, delay_sigma_m, smooth_s)
+        misclosure_m, noise_m = misclosure_m - smoothed.excess_m, smoothed.sigma_m
     satellite_sigma_m, has_term = ranges.satellite_sigma_m, np.zeros(len(ranges), bool)
     if terms:
         found = terms(geometry.lines, ranges.satellite, ranges.iode)
