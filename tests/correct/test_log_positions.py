@@ -48,17 +48,21 @@ def rtcm(quiet, tmp_path):
     return tmp_path / "user.rtcm3"
 
 
-def test_an_rtcm_log_needs_no_other_file_and_solves_as_its_rinex_does(files, rtcm):
+@pytest.mark.parametrize("solver", ["robust", "epoch"])
+def test_an_rtcm_log_needs_no_other_file_and_solves_as_its_rinex_does(quiet, files, rtcm, solver):
     sets, user, nav = files
-    options = ionocorr.PositionOptions(ephemeris="newest")
+    replace(quiet, hours=0.25).write_station(USER, user)
+    options = ionocorr.PositionOptions(ephemeris="newest", solver=solver)
     logged, expected = ionocorr.position(rtcm, sets, (), options), ionocorr.position(user, sets, nav, options)
     assert len(logged) == 30
-    assert rms_m(logged.position_m - expected.position_m[:30]) < 0.1
+    assert rms_m(logged.position_m - expected.position_m) < 0.1
 
 
 def test_a_real_ubx_log_lands_near_its_antenna_and_smoothing_steadies_it(ubx):
-    raw, smooth = (ionocorr.position(ubx, options=ionocorr.PositionOptions(smooth=s)) for s in (False, True))
-    assert len(raw) == len(smooth) > 50
+    choices = {}, {"solver": "epoch"}, {"solver": "epoch", "smooth": True}
+    default, raw, smooth = (ionocorr.position(ubx, options=ionocorr.PositionOptions(**each)) for each in choices)
+    assert len(default) == len(raw) == len(smooth) > 50
+    assert rms_m(default.position_m - GALWAY_M) < 3.5
     assert rms_m(raw.position_m - GALWAY_M) < 3.5
     assert rms_m(np.diff(smooth.position_m, axis=0)) < 0.6 * rms_m(np.diff(raw.position_m, axis=0))
 

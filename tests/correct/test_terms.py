@@ -64,14 +64,15 @@ def test_terms_come_on_top_of_the_same_ionosphere(given, sets):
 
 
 @pytest.mark.parametrize("ephemeris", ["nearest", "newest"])
-def test_position_gains_from_terms_and_again_from_smoothing(world, given, user, sets, ephemeris):
+def test_position_gains_from_terms_and_the_epoch_solver_again_from_smoothing(world, given, user, sets, ephemeris):
     def solved_m(**choices):
         options = ionocorr.PositionOptions(ephemeris=ephemeris, **choices)
         return error_m(world, ionocorr.position(user, sets, given.navigation, options))
 
-    bare_m, terms_m, smooth_m = solved_m(satellite_terms=False), solved_m(), solved_m(smooth=True)
-    assert terms_m < bare_m / 2
-    assert smooth_m < 0.7 * terms_m
+    assert solved_m() < solved_m(satellite_terms=False) / 2
+    terms_m = solved_m(solver="epoch")
+    assert terms_m < solved_m(solver="epoch", satellite_terms=False) / 2
+    assert solved_m(solver="epoch", smooth=True) < 0.7 * terms_m
 
 
 def test_rtklib_gains_from_a_corrected_file(world, given, user, sets, program, tmp_path):

@@ -81,7 +81,8 @@ def test_a_format_of_observations_is_described_solved_and_corrected(quiet, netwo
     assert np.linalg.norm(fixes.position_m - quiet.position_m(USER), axis=1).mean() < 3
 
     ionocorr.correct_file(sets, raw_file, tmp_path / "corrected", nav)
-    bare = ionocorr.PositionOptions(ionosphere="none")
+    # The epoch solver leaves the whole delay in its positions, where the default one estimates much of it.
+    bare = ionocorr.PositionOptions(ionosphere="none", solver="epoch")
     corrected, raw = (ionocorr.position(path, None, nav, bare) for path in (tmp_path / "corrected", raw_file))
     apart_m = [np.linalg.norm(each.position_m - fixes.position_m, axis=1).mean() for each in (corrected, raw)]
     assert apart_m[0] < 0.5 < 2 < apart_m[1]

@@ -53,7 +53,7 @@ def test_the_page_shows_the_errors_and_how_far_the_sets_moved_the_track(folder, 
     ours = ionocorr.position(source, sets, nav)
     bare = ionocorr.position(source, None, nav, ionocorr.PositionOptions(ionosphere="none"))
     up_m = east_north_up(bare.position_m, ours.position_m)[:, 2]
-    assert float(page.row("Vertically")[0]) == pytest.approx(-np.median(up_m), abs=0.006)
+    assert float(page.row("Vertically")[0]) == pytest.approx(np.median(np.abs(up_m)), abs=0.006)
 
 
 def test_a_corrected_file_says_that_it_cannot_show_the_corrections(folder, tmp_path):
