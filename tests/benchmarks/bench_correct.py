@@ -33,11 +33,14 @@ def main():
         correcting_s = best_time_s(lambda: ionocorr.correct_file(sets, source, output, orbits))
         sets.write_bytes(sets.read_bytes() + made_up_terms(gather(orbits[0]).navigation))
         with_terms_s = best_time_s(lambda: ionocorr.correct_file(sets, source, output, orbits))
+        by_epoch = ionocorr.PositionOptions(solver="epoch")
+        by_epoch_s = best_time_s(lambda: ionocorr.position(source, sets, orbits[0], by_epoch))
         positioning_s = best_time_s(lambda: ionocorr.position(source, sets, orbits[0]))
     show("decompress and read a station-day", reading_s, "s")
     show("correct it", correcting_s, "s", at_most=2 * reading_s)
     show("correct it with satellite terms", with_terms_s, "s", at_most=2 * reading_s)
     show("solve its 2,880 positions", positioning_s, "s")
+    show("solve them with the epoch solver", by_epoch_s, "s")
     show("ionocorr --help", min(measure(*IONOCORR, "--help").wall_s for _ in range(5)), "s", at_most=0.3)
 
 

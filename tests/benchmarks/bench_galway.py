@@ -41,7 +41,8 @@ def main():
             ionocorr.correct_file(sets, log, folder / f"{len(cases)}.ubx", nav)
             cases.append((name, folder / f"{len(cases)}.ubx", "none"))
         for name, path, model in cases:
-            row(name, ionocorr.position(path, nav=nav, options=ionocorr.PositionOptions(ionosphere=model)).position_m)
+            options = ionocorr.PositionOptions(ionosphere=model, solver="epoch")  # as a receiver's own would be
+            row(name, ionocorr.position(path, nav=nav, options=options).position_m)
         for name, path, model in cases:
             plain, rinex = folder / "log.ubx", folder / "log.obs"
             plain.write_bytes(gzip.decompress(path.read_bytes()) if path == log else path.read_bytes())
