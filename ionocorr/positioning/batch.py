@@ -1,6 +1,7 @@
 """One robust least-squares solution of all epochs in a stretch of a log."""
 
 import numpy as np
+import scipy  # its submodules load when first used
 
 from ionocorr.arrays import Floats, Ints
 from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S
@@ -156,8 +157,11 @@ class _Batch:
         pairs[:, :3] = 0
         misfit = transition @ pairs[:, :, None]
         if yielding:
-            share = motion.give_way(misfit.transpose(0, 2, 1) @ precision @ misfit)
-            precision *= np.where(self.stopped[:, None, None], 1.0, share)
+            size = (misfit.transpose(0, 2, 1) @ precision @ misfit).ravel() * ~self.stopped
+            agility = scipy.ndimage.uniform_filter1d(np.log1p(size), 2 * motion.AGILITY_STEPS + 1)
+            precision *= np.where(self.stopped, 1.0, motion.give_way(size, agility))[:, None, None]
+        else:
+            precision[~self.stopped] *= motion.FIRST_SHARE
         weighted = transition.transpose(0, 2, 1) @ precision
         normal, pull = weighted @ transition, -(weighted @ misfit)[:, :, 0]
         damping = np.repeat([_FARTHEST_STEP_M, motion.FASTEST_M_S], 3) ** -2.0

@@ -10,6 +10,9 @@ SHORTEST_STEP_S = 1e-3
 _LEVEL_M_S, _UPWARD_M_S = 2.5, 0.2  # the change of velocity in a second, which grows as the root of the time
 _JERK_SHARE_S = 0.1  # what the mean velocity misses of a second's travel, over that change
 _MANOEUVRE_SIGMAS = 5.0  # beyond which the prior gives way
+_USUAL_MISFIT = 7.0  # one more than the mean of a chi-square with six degrees of freedom
+AGILITY_STEPS = 5  # on either side, over which the batch solver averages the misfit
+FIRST_SHARE = 0.01  # of the prior's weight in a solver's first rounds, so that a manoeuvre can show
 _STILL_M = 1e-4  # the sigma of a step, and of the velocity, in a stop
 _STOP_M_S, _STOP_JITTER_M = 0.12, 0.3  # however noisy the receiver, a stop's track stays within this speed and margin
 _UNMEASURED_M_S = 2.0  # with a larger 3-D sigma, no stop can be told
@@ -35,9 +38,14 @@ def precisions(step_s: Floats, position_m: Floats) -> Floats:
     return precision
 
 
-def give_way(misfit: Floats) -> Floats:
-    """The share of its weight that the prior keeps at a squared, normalised misfit, so that an aircraft is followed."""
-    return 1 / np.sqrt(1 + misfit / _MANOEUVRE_SIGMAS**2)
+def give_way(misfit: Floats, agility: Floats | float = 0.0) -> Floats:
+    """The share of its weight that the prior keeps at a squared, normalised misfit, so that an aircraft is followed.
+
+    `agility` is the mean of log(1 + misfit) over the steps nearby. Misfits that last, as a drone's do, widen the
+    prior: otherwise they would be left in the residuals, and learnt as the receiver's noise.
+    """
+    widening = np.maximum(np.exp(agility) / _USUAL_MISFIT, 1)
+    return 1 / (widening * np.sqrt(1 + misfit / widening / _MANOEUVRE_SIGMAS**2))
 
 
 def standing() -> tuple[Floats, Floats]:
