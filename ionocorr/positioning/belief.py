@@ -4,7 +4,7 @@ import numpy as np
 
 from ionocorr.arrays import Floats, Ints
 from ionocorr.positioning.corrections import CLOCK_OFFSET_SIGMA_M, SHARED_ERRORS, Corrected
-from ionocorr.positioning.motion import FASTEST_M_S
+from ionocorr.positioning.motion import FASTEST_M_S, Agility
 
 _FIXED = 6 + SHARED_ERRORS + 1  # the state, the shared errors and the lengthening come before the biases
 _LASTING_S = 6 * 3600.0  # the time constant of the lasting errors
@@ -18,6 +18,7 @@ class Belief:
     def __init__(self, position_m: Floats) -> None:
         self.mean = np.r_[position_m, np.zeros(_FIXED - 3)]
         self.covariance = np.diag(np.r_[np.repeat([_FIRST_SIGMA_M, FASTEST_M_S], 3) ** 2, np.ones(_FIXED - 6)])
+        self.agility = Agility()
         self._unseen_s: dict[int, float] = {}  # by `Corrected.bias`, or minus `Corrected.clock`, in the unknowns' order
 
     def age(self, elapsed_s: float) -> None:

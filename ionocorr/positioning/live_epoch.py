@@ -111,13 +111,24 @@ class LiveEpoch:
         known, self._prior = np.r_[:6, 12:size], np.zeros((size, size))
         self._prior[np.ix_(known, known)] = np.linalg.inv(belief.covariance)
         transition, precision = motion.transitions(self._step_s)[0], motion.precisions(self._step_s, position_m)[0]
-        self._solve([], transition, precision)
+        self._agility = belief.agility
+        self._solve([], transition, motion.give_way(np.zeros(1), self._agility.level) * precision)
         for number in range(_ROUNDS):
             active = [each for kind, each in self.measured.items() if kind != PHASE or number >= _PHASE_FROM]
             for measured in active:
                 measured.weigh(self.step, self.covariance)
             misfit = transition @ (self._states + self.step[:12])
-            self._solve(active, transition, motion.give_way(misfit @ precision @ misfit) * precision)
+            size = misfit @ precision @ misfit
+            if number == 1:  # the round before hardly had a prior, so its misfit is what the measurements say
+                up = position_m / np.linalg.norm(position_m)
+                climb = up @ transition[3:]
+                rate = self.measured.get(RATE)  # shifts that disagree with each other show a reflection instead
+                discord = np.mean((rate.residual(self.step) / rate.memory.sigma) ** 2) if rate else 1.0
+                variance = max(discord, 1.0) * climb @ self.covariance[:12, :12] @ climb
+                variance += 1 / (up @ precision[3:, 3:] @ up)
+                self._agility = belief.agility.after(self._elapsed_s, up @ misfit[3:] / np.sqrt(variance), size)
+            share = motion.give_way(size, self._agility.level)
+            self._solve(active, transition, (share if number else motion.FIRST_SHARE * share) * precision)
         return self.step[_POSITION]
 
     def stand_still(self) -> None:
@@ -154,6 +165,7 @@ class LiveEpoch:
         belief = self._belief
         belief.mean = np.concatenate([self.geometry.receiver_m[0], belief.mean[3:]]) + self.step[6:]
         belief.covariance = (self.covariance[6:, 6:] + self.covariance[6:, 6:].T) / 2
+        belief.agility = self._agility
         belief.age(self._elapsed_s)
 
     def _solve(self, measured: list[Measured], transition: Floats, precision: Floats) -> None:

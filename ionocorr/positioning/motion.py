@@ -1,5 +1,7 @@
 """How a receiver may move from one epoch to the next. A state is a position and a velocity, Earth-fixed."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ionocorr.arrays import Bools, Floats
@@ -13,6 +15,7 @@ _MANOEUVRE_SIGMAS = 5.0  # beyond which the prior gives way
 _USUAL_MISFIT = 7.0  # one more than the mean of a chi-square with six degrees of freedom
 AGILITY_STEPS = 5  # on either side, over which the batch solver averages the misfit
 FIRST_SHARE = 0.01  # of the prior's weight in a solver's first rounds, so that a manoeuvre can show
+_LIFT_SIGMAS, _LIFT_S, _AGILITY_S = 3.0, 1.0, 10.0  # see `Agility`
 _STILL_M = 1e-4  # the sigma of a step, and of the velocity, in a stop
 _STOP_M_S, _STOP_JITTER_M = 0.12, 0.3  # however noisy the receiver, a stop's track stays within this speed and margin
 _UNMEASURED_M_S = 2.0  # with a larger 3-D sigma, no stop can be told
@@ -46,6 +49,19 @@ def give_way(misfit: Floats, agility: Floats | float = 0.0) -> Floats:
     """
     widening = np.maximum(np.exp(agility) / _USUAL_MISFIT, 1)
     return 1 / (widening * np.sqrt(1 + misfit / widening / _MANOEUVRE_SIGMAS**2))
+
+
+class Agility(NamedTuple):
+    """What `give_way` takes, from the past alone. A sure change of the climb rate raises it at once, and it fades."""
+
+    level: float = 0.0
+    lift: float = 0.0  # the normalised changes of the last second or so, summed to a sigma of 1: at 10 Hz each is small
+
+    def after(self, elapsed_s: float, lift: float, misfit: float) -> "Agility":
+        """`lift` and `misfit` are of a solution that the prior has hardly shaped."""
+        kept = np.exp(-elapsed_s / _LIFT_S)
+        lift, level = kept * self.lift + np.sqrt(1 - kept**2) * lift, self.level * np.exp(-elapsed_s / _AGILITY_S)
+        return Agility(max(level, np.log1p(misfit)) if abs(lift) > _LIFT_SIGMAS else level, lift)
 
 
 def standing() -> tuple[Floats, Floats]:
