@@ -77,7 +77,11 @@ class LiveEpoch:
         signals, belief, misclosures, usable = self.signals, self._belief, self._misclosures, self.corrected.usable
         arc_before, left_before_m = phases_before
         goes_on = phase_goes_on(signals, self._arc, arc_before, self._elapsed_s)
-        has = usable, usable & np.isfinite(misclosures.rate_m_s), goes_on
+        has_rate = usable & np.isfinite(misclosures.rate_m_s)
+        rates_m_s = (misclosures.rate_m_s - belief.mean[3:6] @ misclosures.direction)[has_rate]
+        if len(rates_m_s) and np.median(np.abs(rates_m_s - np.median(rates_m_s))) > motion.FASTEST_M_S:
+            has_rate[:] = False  # no motion explains them, as when a converter has given them the wrong sign
+        has = usable, has_rate, goes_on
         speed_sigma_m_s = np.sqrt(belief.covariance[3:6, 3:6].trace())
         slow = bool(np.linalg.norm(belief.mean[3:6]) < motion.SLOW_M_S + speed_sigma_m_s)
         features, tag_s = noise.features(signals, self.geometry.lines.elevation_deg), float(signals.epochs_s[0])
