@@ -111,6 +111,6 @@ class StopWatch:
         """Of one step, as arrays of one row. The first of a stop does not count, as in `find_stops`."""
         step = np.column_stack([travel_m, variance_m2, step_s])
         tested, had_begun = np.vstack([step, self._since + step]), bool(self._since.any())
-        still = bool(could_be_still(tested[:, :3], tested[:, 3], tested[:, 4]).all())
-        self._since = tested[1:] * still
-        return still and had_begun
+        still = could_be_still(tested[:, :3], tested[:, 3], tested[:, 4])
+        self._since = tested[1:] * still[0]  # a crawl, once found, must not pass for a new stop at the next step
+        return bool(still.all()) and had_begun
