@@ -23,13 +23,14 @@ from ionocorr.positioning.multi_epoch import solve_causally, solve_log
 from ionocorr.positioning.signals import Ranging
 from ionocorr.positioning.single_point import Delays, Terms, solve_epochs
 from ionocorr.positioning.smoothing import BARE_MEMORY_S, MEMORY_S
-from ionocorr.positioning.solution import Solution
+from ionocorr.positioning.solution import Residuals, Solution
 from ionocorr.sets.collection import Sets
 
 log = logging.getLogger(__name__)
 
 _REPEAT_S = 40.0  # a receiver that is tracking when its log starts holds already what it hears again within this
 _CHECK_STEP_S = 60.0
+_MOVING_CODE_M, _MOVING_RATE_M_S = 25.0, 0.3  # median residuals that even a phone in a street stays under at rest
 
 
 class PositionTask:
@@ -68,6 +69,8 @@ class PositionTask:
             solution = solve_causally(self.observations, self._logged.arrivals_s(), self._known_at, options.static)
         else:
             solution = solve_log(self.observations, ranging, corrections, options.static)
+        if options.static and solution and solution.residuals and _shows_motion(solution.residuals):
+            log.warning("%s: the antenna seems to have moved, and then --static gives a wrong position", self.name)
         if solution and self.by_klobuchar:
             applied = np.where(solution.fixes.corrected, "klobuchar", "none")
             return replace(solution, fixes=replace(solution.fixes, applied=applied))
@@ -129,7 +132,8 @@ class PositionTask:
         observations, ranging = self.observations, self._ranging
         rows = np.flatnonzero(best_signal(observations, "C", ranging.band, ranging.systems).place >= 0)
         if not len(rows):
-            systems = " or ".join(SYSTEM_NAMES[system] for system in ranging.systems)
+            *others, last = (SYSTEM_NAMES[system] for system in ranging.systems)
+            systems = f"{', '.join(others)} or {last}" if others else last
             raise InputError(f"holds no {systems} pseudoranges on L{ranging.band}", self.name)
         minute = (observations.epochs_s // _CHECK_STEP_S).astype(np.int64)[observations.epoch[rows]]
         sample = observations.select(
@@ -142,3 +146,8 @@ class PositionTask:
             log.info("%s: no healthy orbit and clock for %s", self.name, " ".join(left_out))
         if not (self._navigation or ranging.biases):
             log.warning("SP3 files hold no group delays, which costs metres: add a navigation or bias file with --nav")
+
+
+def _shows_motion(residuals: Residuals) -> bool:
+    limits = (residuals.code_m, _MOVING_CODE_M), (residuals.rate_m_s, _MOVING_RATE_M_S)
+    return any(2 * (np.abs(values) > limit).sum() > np.isfinite(values).sum() for values, limit in limits)

@@ -1,7 +1,6 @@
 """One robust least-squares solution of all epochs in a stretch of a log."""
 
 import numpy as np
-import scipy  # its submodules load when first used
 
 from ionocorr.arrays import Floats, Ints
 from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S
@@ -10,9 +9,10 @@ from ionocorr.positioning.chain import Chain
 from ionocorr.positioning.corrections import CLOCK_OFFSET_SIGMA_M, Corrections
 from ionocorr.positioning.equations import CODE, KINDS, PHASE, RATE, Misclosures, phase_arcs, phase_goes_on
 from ionocorr.positioning.estimate import COAST_S, FULL_EPOCH, Estimate, solution_of
+from ionocorr.positioning.first_track import first_track_m
 from ionocorr.positioning.series import Series
 from ionocorr.positioning.signals import Signals, rows_before
-from ionocorr.positioning.single_point import first_track_m, geometry_at
+from ionocorr.positioning.single_point import geometry_at
 from ionocorr.positioning.solution import Solution
 
 _ROUNDS = 14
@@ -158,7 +158,7 @@ class _Batch:
         misfit = transition @ pairs[:, :, None]
         if yielding:
             size = (misfit.transpose(0, 2, 1) @ precision @ misfit).ravel() * ~self.stopped
-            agility = scipy.ndimage.uniform_filter1d(np.log1p(size), 2 * motion.AGILITY_STEPS + 1)
+            agility = motion.agilities(size)
             precision *= np.where(self.stopped, 1.0, motion.give_way(size, agility))[:, None, None]
         else:
             precision[~self.stopped] *= motion.FIRST_SHARE

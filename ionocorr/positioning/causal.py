@@ -6,11 +6,12 @@ from ionocorr.positioning.belief import Belief
 from ionocorr.positioning.corrections import Corrections
 from ionocorr.positioning.equations import CODE, KINDS
 from ionocorr.positioning.estimate import COAST_S, FULL_EPOCH, Estimate, solution_of
+from ionocorr.positioning.first_track import first_track_m
 from ionocorr.positioning.live_epoch import LiveEpoch
 from ionocorr.positioning.memory import SIGNALS, Memory
 from ionocorr.positioning.motion import StopWatch
 from ionocorr.positioning.signals import Signals
-from ionocorr.positioning.single_point import first_track_m, geometry_at
+from ionocorr.positioning.single_point import geometry_at
 from ionocorr.positioning.solution import Solution
 
 _LINEAR_WITHIN_M = 100.0
@@ -67,12 +68,13 @@ class CausalSolver:
         """Learn from a solved epoch, and move on to it."""
         code, residuals = epoch.measured[CODE], np.full((len(KINDS), len(epoch.signals)), np.nan)
         self._lost_epochs = self._lost_epochs + 1 if epoch.points_elsewhere() else 0
-        for kind, measured in epoch.measured.items():
-            residuals[kind, measured.rows] = residual = measured.residual(epoch.step)
-            measured.memory.close(residual, measured.leverage(epoch.covariance))
+        for measured in epoch.measured.values():
+            measured.memory.close(measured.residual(epoch.step), measured.leverage(epoch.covariance))
         if self._static or self._stop.is_still(*epoch.travel()):
             epoch.stand_still()
         epoch.update()
+        for kind, measured in epoch.measured.items():
+            residuals[kind, measured.rows] = measured.residual(epoch.step)
         self._tag_s, self._clock_m = tag_s, code.clock(epoch.step)
         if len(code.rows) >= FULL_EPOCH:
             self._full_s = tag_s

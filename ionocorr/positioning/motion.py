@@ -13,7 +13,7 @@ _LEVEL_M_S, _UPWARD_M_S = 2.5, 0.2  # the change of velocity in a second, which 
 _JERK_SHARE_S = 0.1  # what the mean velocity misses of a second's travel, over that change
 _MANOEUVRE_SIGMAS = 5.0  # beyond which the prior gives way
 _USUAL_MISFIT = 7.0  # one more than the mean of a chi-square with six degrees of freedom
-AGILITY_STEPS = 5  # on either side, over which the batch solver averages the misfit
+_AGILITY_STEPS = 5  # on either side, over which the batch solver averages the misfit
 FIRST_SHARE = 0.01  # of the prior's weight in a solver's first rounds, so that a manoeuvre can show
 _LIFT_SIGMAS, _LIFT_S, _AGILITY_S = 3.0, 1.0, 10.0  # see `Agility`
 _STILL_M = 1e-4  # the sigma of a step, and of the velocity, in a stop
@@ -49,6 +49,13 @@ def give_way(misfit: Floats, agility: Floats | float = 0.0) -> Floats:
     """
     widening = np.maximum(np.exp(agility) / _USUAL_MISFIT, 1)
     return 1 / (widening * np.sqrt(1 + misfit / widening / _MANOEUVRE_SIGMAS**2))
+
+
+def agilities(misfit: Floats) -> Floats:
+    """What `give_way` takes, for each step of a track."""
+    steps, summed = np.arange(len(misfit)), np.r_[0, np.cumsum(np.log1p(misfit))]
+    first, stop = np.maximum(steps - _AGILITY_STEPS, 0), np.minimum(steps + _AGILITY_STEPS + 1, len(misfit))
+    return (summed[stop] - summed[first]) / (stop - first)
 
 
 class Agility(NamedTuple):

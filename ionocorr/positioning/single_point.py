@@ -29,7 +29,7 @@ _UNMODELLED_SIGMA_M = 1.5  # of the vertical delay on L1, when nothing corrects 
 _ROUGH_SIGMA_M = 30.0  # of a range with the whole atmosphere left in
 _SMOOTHING_MASK_DEG = 5.0  # a rising satellite is smoothed before it is used
 _MAX_PDOP, _MAX_CHECKED_PDOP = 30.0, 10.0
-_TRACK_STEP_S, _FIRST_TRACK_STEP_S = 120.0, 10.0
+_TRACK_STEP_S = 120.0
 
 
 @dataclass(frozen=True)
@@ -82,23 +82,13 @@ def rough_track_m(observations: Observations, orbits: Orbits) -> Floats | None:
     sampled[slot] = sampled[-1] = True
     sample = observations.select(sampled[observations.epoch])
     for band in BANDS:
-        if (track_m := _track_through(pseudoranges(sample, orbits, band), observations.epochs_s)) is not None:
+        if (track_m := track_through(pseudoranges(sample, orbits, band), observations.epochs_s)) is not None:
             return track_m
     return None
 
 
-def first_track_m(ranges: Ranges) -> Floats | None:
-    """As `rough_track_m`, from solutions some seconds apart, each of the epoch with the most ranges."""
-    sizes = np.bincount(ranges.epoch, minlength=len(ranges.epochs_s))
-    order = np.argsort(-sizes, kind="stable")
-    sampled = np.sort(order[np.unique(ranges.epochs_s[order] // _FIRST_TRACK_STEP_S, return_index=True)[1]])
-    rows = np.isin(ranges.epoch, sampled)
-    columns = ranges.satellite[rows], ranges.range_m[rows], ranges.satellite_m[rows]
-    sample = Ranges(ranges.epochs_s[sampled], np.searchsorted(sampled, ranges.epoch[rows]), *columns)
-    return _track_through(sample, ranges.epochs_s)
-
-
-def _track_through(sample: Ranges, times_s: Floats) -> Floats | None:
+def track_through(sample: Ranges, times_s: Floats) -> Floats | None:
+    """The sample's rough positions, interpolated to other times; None if it has none near the Earth."""
     position_m = rough_positions_m(sample)
     solved = np.flatnonzero(np.abs(geodetic(position_m)[2]) < 100_000)
     if not len(solved):

@@ -292,3 +292,18 @@ def test_cutting_a_log_short_changes_no_earlier_causal_position(tmp_path, monkey
         cut = receiver.solve(tmp_path, observations.select(observations.epoch < count), causal=True)
         for name in ("gps_seconds", "position_m", "sigma_m", "velocity_m_s"):
             np.testing.assert_array_equal(getattr(cut, name), getattr(whole, name)[:count])
+
+
+@pytest.mark.parametrize(("kept", "faulty"), [(None, 3), (6, 1)])
+def test_ranges_a_millisecond_off_do_not_prevent_a_start(solve, kept, faulty):
+    receiver = Handheld(car, seconds=MINUTE[:25])
+    names = [name for name in strongest(receiver.observations) if kept is None or name[0] == "G"][:kept]
+    observations = receiver.observations.select(rows_of(receiver.observations, names))
+    fixes = solve(receiver, added(observations, CODE, MILLISECOND_M * rows_of(observations, names[1 : 1 + faulty])))
+    assert_follows(receiver, fixes, within_m=15)
+
+
+@pytest.mark.parametrize(("course", "noise"), [(still, PHONE), (walk, PHONE), (car, GEODETIC)])
+def test_static_warns_if_the_antenna_moved(solve, caplog, course, noise):
+    solve(Handheld(course, noise, MINUTE[:25]), static=True)
+    assert ("seems to have moved" in caplog.text) == (course is not still)
