@@ -43,6 +43,6 @@ class PositionOptions:
         if self.solver == "epoch" and (self.causal or self.static):
             raise InputError("--causal and --static need the robust solver: the epoch solver joins no epochs")
 
-    @property
-    def systems_used(self) -> str:
-        return self.systems or ("GE" if self.solver == "epoch" else SYSTEMS)
+
+def systems_used(options: PositionOptions) -> str:
+    return options.systems or ("GE" if options.solver == "epoch" else SYSTEMS)

@@ -7,7 +7,7 @@ import numpy as np
 
 from firmware_host.wire import SPLINE
 from ionocorr.correct.marks import Marks
-from ionocorr.correct.position_options import PositionOptions
+from ionocorr.correct.position_options import PositionOptions, systems_used
 from ionocorr.correct.refusals import no_orbits
 from ionocorr.correct.terms import terms_of
 from ionocorr.errors import InputError
@@ -57,7 +57,7 @@ class PositionTask:
             precise, rule = None, marks.rule
         self._terms = self._choose_terms(bool(precise))
         biases = None if self._terms else products.biases  # terms hold the satellites' code biases already
-        self._ranging = Ranging(Orbits(self._navigation, precise), options.band, options.systems_used, rule, biases)
+        self._ranging = Ranging(Orbits(self._navigation, precise), options.band, systems_used(options), rule, biases)
         self._check_ranges()
         self.by_klobuchar, self.model = self._choose_model()
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from ionocorr.correct.job import CorrectOptions
 from ionocorr.correct.marks import Marks
 from ionocorr.correct.opening import as_sets, middle_s, open_products, open_receiver_data
-from ionocorr.correct.position_options import PositionOptions
+from ionocorr.correct.position_options import PositionOptions, systems_used
 from ionocorr.correct.position_task import PositionTask
 from ionocorr.correct.refusals import no_delays
 from ionocorr.errors import InputError
@@ -74,7 +74,7 @@ def _read(
     kind, document = open_receiver_data(source, lambda kind: kind.solve)
     assert kind.solve
     near_s = middle_s(products.orbits) if options.near_s is None else options.near_s
-    wanted = band_signals(options.band, options.systems_used, "CL" if options.solver == "epoch" else "CLDS")
+    wanted = band_signals(options.band, systems_used(options), "CL" if options.solver == "epoch" else "CLDS")
     recording = kind.solve(document, wanted, near_s)
     if kind.holds.may_hold_fixes and not len(recording.observations):
         return _own_fixes(document, sets, products, options)

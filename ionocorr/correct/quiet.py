@@ -1,4 +1,4 @@
-"""Work that is repeated for comparison, whose notes and warnings the user has already had."""
+"""Work that is done for comparison, whose notes and warnings would only repeat others or confuse."""
 
 import logging
 from collections.abc import Iterator

@@ -1,9 +1,8 @@
 """A field test's positions, kept before and after the bridge."""
 
-import logging
 from array import array
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Literal
 
@@ -15,6 +14,7 @@ from firmware_host.splitter import NMEA, OTHER
 from ionocorr.arrays import Bools, Floats
 from ionocorr.correct.position_options import PositionOptions
 from ionocorr.correct.positions import position
+from ionocorr.correct.quiet import quietly
 from ionocorr.errors import InputError
 from ionocorr.field.status import FieldStatus, SetInUse
 from ionocorr.field.summary import FieldSummary, Place, Track
@@ -97,7 +97,7 @@ class Recorder(ExitStack):
 
     def _raw_positions(self, nav: Sequence[AnyPath]) -> Positions:
         def solved(path: Path, model: Literal["none", "klobuchar"]) -> tuple[Floats, Floats]:
-            with _quietly():
+            with quietly():  # the solver's notes would name scratch files
                 options = PositionOptions(ionosphere=model, ephemeris="newest", solver="epoch")
                 fixes = position(path, nav=nav, options=options)
             return np.round(fixes.gps_seconds, 1), fixes.position_m
@@ -118,15 +118,3 @@ class Recorder(ExitStack):
 
 def _preferring(table: Floats, rows: Bools) -> Floats:
     return table[rows] if rows.any() else table
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """The solver's notes would name scratch files."""
-    logger = logging.getLogger("ionocorr")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)

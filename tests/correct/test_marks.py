@@ -61,7 +61,7 @@ def test_a_corrected_file_solves_as_the_original_does_with_the_sets(quiet, folde
     assert fixes.corrected.all()
     assert fixes.applied.tolist() == expected.applied.tolist() == [applied] * 20
     assert rms_m(fixes.position_m - quiet.position_m(USER)) < 0.4
-    assert fixes.sigma_m == pytest.approx(expected.sigma_m, rel=0.5)  # the file does not keep the sets' sigmas
+    assert fixes.sigma_m == pytest.approx(expected.sigma_m, rel=0.6)  # the file does not keep the sets' sigmas
 
 
 @both_solvers

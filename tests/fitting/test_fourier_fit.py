@@ -55,7 +55,8 @@ def test_a_track_of_a_later_day_at_another_place_gains(folder, tmp_path, preset,
     assert load_sets(sets).spans() == [(FIRST.start_s, FIRST.start_s + 3 * DAY_S + WEEK_S)]
     later = replace(FIRST, stations=(USER,), start_s=FIRST.start_s + 5 * DAY_S)
     files = later.write(tmp_path / "later")
-    run("position", files.observations["USER"], "--nav", files.navigation, "--ionosphere", model, "-o", track)
+    as_a_receiver = "--solver", "epoch", "--ionosphere", model
+    run("position", files.observations["USER"], "--nav", files.navigation, *as_a_receiver, "-o", track)
     run("correct", sets, track, "-o", corrected, "--receiver-model", model)
     before_m, after_m = (
         rms_m(np.loadtxt(path, delimiter=",", skiprows=1, usecols=(4, 5, 6)) - later.position_m(USER))
