@@ -12,7 +12,7 @@ NEIGHBOURS_S = 5.0  # a reflection lasts, so a measurement is judged with those 
 LENGTHENING_SIGMA = 0.3  # of the share of its own sigma by which reflections lengthen a range on average
 OUTLIER_WEIGHT = 0.05  # below it, a range does not count as used
 # Errors are summed over these spans to see how long they last: in motion, and at rest.
-CORRELATION_SPANS_S = np.array([100.0, 900.0])
+CORRELATION_SPANS_S = np.array([100.0, 3600.0])
 _LEAST_CODE_CORRELATION_S = np.array([10.0, 60.0])  # residuals understate it, as the solution follows slow errors
 _CAUCHY_SIGMAS, _SHORT_RANGE_SIGMAS = 1.5, 2.4  # reflections only lengthen, so a short range is doubted later
 _PHASE_DRIFT_M_S, _PHASE_DRIFT_S = 3e-4, 300.0  # what the atmosphere's models miss, and for how long it keeps its sign

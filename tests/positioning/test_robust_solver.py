@@ -307,3 +307,10 @@ def test_ranges_a_millisecond_off_do_not_prevent_a_start(solve, kept, faulty):
 def test_static_warns_if_the_antenna_moved(solve, caplog, course, noise):
     solve(Handheld(course, noise, MINUTE[:25]), static=True)
     assert ("seems to have moved" in caplog.text) == (course is not still)
+
+
+def test_progress_is_reported(solve):
+    calls = []
+    with ionocorr.report_progress(lambda *call: calls.append(call)):
+        solve(Handheld(seconds=MINUTE[:3]))
+    assert [call[1:] for call in calls if call[0] == "Solving positions"] == [(0, 1), (1, 1)]
