@@ -61,7 +61,8 @@ def test_a_corrected_file_solves_as_the_original_does_with_the_sets(quiet, folde
     assert fixes.corrected.all()
     assert fixes.applied.tolist() == expected.applied.tolist() == [applied] * 20
     assert rms_m(fixes.position_m - quiet.position_m(USER)) < 0.4
-    assert fixes.sigma_m == pytest.approx(expected.sigma_m, rel=0.6)  # the file does not keep the sets' sigmas
+    ratio = fixes.sigma_m / expected.sigma_m  # the file does not keep the sigmas, and those assumed are twice these
+    assert 0.9 < ratio.min() <= ratio.max() < 2
 
 
 @both_solvers
