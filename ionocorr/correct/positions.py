@@ -1,4 +1,4 @@
-"""A receiver's file to single-point positions."""
+"""A receiver's file to positions."""
 
 import logging
 from collections.abc import Iterable

@@ -58,12 +58,10 @@ def solution_of(estimate: Estimate, signals: Signals, geometry: Geometry, correc
     satellites = np.bincount(epoch[used], minlength=count)
     hdop = np.where(satellites >= FULL_EPOCH, np.sqrt(local_variances(dilution)[:, :2].sum(axis=1)), np.nan)
     velocity_m_s = np.einsum("eij,ej->ei", axes, estimate.state[:, 3:])
-    velocity_m_s[local_variances(estimate.covariance[:, 3:, 3:])[:, :2].max(axis=1) > _WORST_SPEED_SIGMA_M_S**2] = (
-        np.nan
-    )
-    has_delay, has_term = (
-        np.bincount(epoch, has[rows], count) > 0 for has in (corrected.has_delay, corrected.has_term)
-    )
+    speed_sigma_m_s = np.sqrt(local_variances(estimate.covariance[:, 3:, 3:])[:, :2].max(axis=1))
+    velocity_m_s[speed_sigma_m_s > _WORST_SPEED_SIGMA_M_S] = np.nan
+    has_delay = np.bincount(epoch, corrected.has_delay[rows], count) > 0
+    has_term = np.bincount(epoch, corrected.has_term[rows], count) > 0
     good = estimate.supported & (np.bincount(epoch, minlength=count) > 0) & (sigma_m.max(axis=1) < _WORST_SIGMA_M)
     fixes = Fixes(
         gps_seconds=(signals.epochs_s - estimate.clock_m / SPEED_OF_LIGHT_M_S)[good],

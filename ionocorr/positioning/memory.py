@@ -31,9 +31,8 @@ class Memory:
         self._earlier = self._doubts[:, signal] * np.exp(-self._unseen_s / noise.NEIGHBOURS_S)
         self.sigma = self._law.sigma(features) * (1.0 if self.kind == CODE else noise.local_factor(*self._near_now))
         learnt = self._correlation[0] / np.maximum(self._correlation[1], 1e-100)
-        self._repeats = noise.repeats(self.kind, learnt, step_s)[self._slow] * (
-            _DOPPLER_CAUTION if self.kind == RATE else 1
-        )
+        caution = _DOPPLER_CAUTION if self.kind == RATE else 1.0
+        self._repeats = caution * noise.repeats(self.kind, learnt, step_s)[self._slow]
 
     def weigh(self, residual: Floats, leverage: Floats | float, slack: Floats) -> Floats:
         """The weights. `slack` is the sigma of what the residuals may still hold of the solution's own error."""

@@ -314,3 +314,11 @@ def test_progress_is_reported(solve):
     with ionocorr.report_progress(lambda *call: calls.append(call)):
         solve(Handheld(seconds=MINUTE[:3]))
     assert [call[1:] for call in calls if call[0] == "Solving positions"] == [(0, 1), (1, 1)]
+
+
+@pytest.mark.parametrize("hours_apart", [-9, 9])
+def test_a_part_of_the_log_with_no_orbits_costs_only_its_own_epochs(solve, hours_apart):
+    receiver = Handheld(car, seconds=MINUTE[:12])
+    seen = receiver.observations
+    moved_s = seen.epochs_s + 3600 * hours_apart * (np.arange(12) >= 8)
+    assert epochs_of(solve(receiver, replace(seen, epochs_s=moved_s))) == list(range(8))
