@@ -1,4 +1,4 @@
-"""Names for the array types used throughout."""
+"""Names for the array types used throughout, and sums over their slices."""
 
 from typing import Any
 
@@ -9,3 +9,9 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Strings = NDArray[np.str_]
+
+
+def sums_between(values: Floats | Ints, first: Ints, stop: Ints) -> Floats:
+    """The sum of `values[first:stop]` for each pair of bounds."""
+    running = np.r_[0, np.cumsum(values)]
+    return running[stop] - running[first]

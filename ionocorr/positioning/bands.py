@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ionocorr.arrays import Ints, Strings
-from ionocorr.formats.observations import Observations, Wanted
+from ionocorr.formats.observations import Observations, Wanted, satellite_keys
 
 BANDS = (1, 2, 5)
 SYSTEMS = "GECJR"
@@ -65,9 +65,17 @@ def best_signal(
     return Choice(tuple(names), place)
 
 
-def band_numbers(code: Strings) -> Ints:
-    """RINEX's band number of each code."""
-    return np.ascontiguousarray(code, "U3").view(np.uint32)[1::3].astype(int) - ord("0")
+def signal_keys(satellite: Strings, code: Strings) -> Ints:
+    """One number for each satellite and carrier: ten times the satellite's key, plus RINEX's band number."""
+    band = np.ascontiguousarray(code, "U3").view(np.uint32)[1::3].astype(int) - ord("0")
+    return satellite_keys(satellite).astype(int) * 10 + band
+
+
+def rows_before(epoch: Ints, signal: Ints) -> Ints:
+    """For each row, that of its signal in the epoch before; -1 if there is none."""
+    order, before = np.lexsort([epoch, signal]), np.empty(len(epoch), int)
+    before[order] = np.roll(order, 1)
+    return np.where((signal == signal[before]) & (epoch == epoch[before] + 1), before, -1)
 
 
 def _signals(system: str, band: int) -> list[str]:

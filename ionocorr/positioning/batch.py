@@ -5,13 +5,14 @@ import numpy as np
 from ionocorr.arrays import Floats, Ints
 from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S
 from ionocorr.positioning import motion, noise
+from ionocorr.positioning.bands import rows_before
 from ionocorr.positioning.chain import Chain
 from ionocorr.positioning.corrections import CLOCK_OFFSET_SIGMA_M, Corrections
 from ionocorr.positioning.equations import CODE, KINDS, PHASE, RATE, Misclosures, phase_arcs, phase_goes_on
 from ionocorr.positioning.estimate import COAST_S, FULL_EPOCH, Estimate, solution_of
 from ionocorr.positioning.first_track import first_track_m
 from ionocorr.positioning.series import Series
-from ionocorr.positioning.signals import Signals, rows_before
+from ionocorr.positioning.signals import Signals
 from ionocorr.positioning.single_point import geometry_at
 from ionocorr.positioning.solution import Solution
 
@@ -77,8 +78,9 @@ class _Batch:
         for series in self.series:
             if len(series) and (series.kind != PHASE or number >= _PHASE_FROM):
                 series.weigh(left[series.kind], slow)
-        self._shared_m[-1] = noise.LENGTHENING_SIGMA * self.series[CODE].sigma
-        left[CODE] = self._left()[CODE]
+        lengthening_m = noise.LENGTHENING_SIGMA * self.series[CODE].sigma
+        left[CODE] -= self._constants[len(self._shared_m) - 1] * (lengthening_m - self._shared_m[-1])
+        self._shared_m[-1] = lengthening_m
         self._step_s = np.maximum(np.diff(self._times_s(left[CODE])), motion.SHORTEST_STEP_S)
 
         diagonal, below, right = self._motion_equations(yielding=number > 1)

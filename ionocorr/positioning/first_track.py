@@ -18,15 +18,13 @@ def first_track_m(ranges: Ranges) -> Floats | None:
     sizes = np.bincount(ranges.epoch, minlength=len(ranges.epochs_s))
     order = np.argsort(-sizes, kind="stable")
     sampled = np.sort(order[np.unique(ranges.epochs_s[order] // _STEP_S, return_index=True)[1]])
-    if (track_m := track_through(_of_epochs(ranges, sampled), ranges.epochs_s)) is not None:
+    position_m = rough_positions_m(_of_epochs(ranges, sampled))
+    if (track_m := track_through(ranges.epochs_s[sampled], position_m, ranges.epochs_s)) is not None:
         return track_m
     sampled = sampled[sizes[sampled] >= 4]
     sampled = sampled[:: max(len(sampled) // _DRAWN_EPOCHS, 1)]
-    agreed = {at: place_m for at in sampled if (place_m := _consensus_m(_of_epochs(ranges, at[None]))) is not None}
-    if not agreed:
-        return None
-    times_s, places_m = ranges.epochs_s[list(agreed)], np.array(list(agreed.values()))
-    return np.column_stack([np.interp(ranges.epochs_s, times_s, axis) for axis in places_m.T])
+    position_m = np.reshape([_consensus_m(_of_epochs(ranges, at[None])) for at in sampled], (-1, 3))
+    return track_through(ranges.epochs_s[sampled], position_m, ranges.epochs_s)
 
 
 def _of_epochs(ranges: Ranges, epochs: Ints) -> Ranges:
@@ -35,8 +33,8 @@ def _of_epochs(ranges: Ranges, epochs: Ints) -> Ranges:
     return Ranges(ranges.epochs_s[epochs], np.searchsorted(epochs, ranges.epoch[rows]), *columns)
 
 
-def _consensus_m(epoch: Ranges) -> Floats | None:
-    """Where most of one epoch's ranges agree, from draws of four with one clock for all systems.
+def _consensus_m(epoch: Ranges) -> Floats:
+    """Where most of one epoch's ranges agree, from draws of four with one clock for all systems; else NaN.
 
     It serves where least squares cannot: with several gross faults, or only four ranges of two systems.
     """
@@ -49,4 +47,4 @@ def _consensus_m(epoch: Ranges) -> Floats | None:
     height_m = geodetic(places_m)[2]
     votes = (np.abs(clocks_m - own_clock_m[:, None]) < _AGREE_M).sum(axis=1)
     votes *= (height_m > _HEIGHTS_M[0]) & (height_m < _HEIGHTS_M[1])
-    return places_m[votes.argmax()] if votes.max() >= max(min(len(epoch), 5), len(epoch) / 2) else None
+    return places_m[votes.argmax()] if votes.max() >= max(min(len(epoch), 5), len(epoch) / 2) else np.full(3, np.nan)

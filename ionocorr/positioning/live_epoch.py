@@ -109,10 +109,10 @@ class LiveEpoch:
 
     def solve(self) -> Floats:
         """Gives the step from the assumed position."""
-        belief, size, position_m = self._belief, 6 + len(self._belief.mean), self.geometry.receiver_m[0]
+        belief, count, position_m = self._belief, 6 + len(self._belief.mean), self.geometry.receiver_m[0]
         velocity_m_s = belief.mean[3:6]
         self._states = np.concatenate([np.zeros(3), velocity_m_s, position_m - belief.mean[:3], velocity_m_s])
-        known, self._prior = np.r_[:6, 12:size], np.zeros((size, size))
+        known, self._prior = np.r_[:6, 12:count], np.zeros((count, count))
         self._prior[np.ix_(known, known)] = np.linalg.inv(belief.covariance)
         transition, precision = motion.transitions(self._step_s)[0], motion.precisions(self._step_s, position_m)[0]
         self._agility = belief.agility
@@ -124,13 +124,7 @@ class LiveEpoch:
             misfit = transition @ (self._states + self.step[:12])
             size = misfit @ precision @ misfit
             if number == 1:  # the round before hardly had a prior, so its misfit is what the measurements say
-                up = position_m / np.linalg.norm(position_m)
-                climb = up @ transition[3:]
-                rate = self.measured.get(RATE)  # shifts that disagree with each other show a reflection instead
-                discord = np.mean((rate.residual(self.step) / rate.memory.sigma) ** 2) if rate else 1.0
-                variance = max(discord, 1.0) * climb @ self.covariance[:12, :12] @ climb
-                variance += 1 / (up @ precision[3:, 3:] @ up)
-                self._agility = belief.agility.after(self._elapsed_s, up @ misfit[3:] / np.sqrt(variance), size)
+                self._agility = belief.agility.after(self._elapsed_s, self._lift(transition, precision, misfit), size)
             share = motion.give_way(size, self._agility.level)
             self._solve(active, transition, (share if number else motion.FIRST_SHARE * share) * precision)
         return self.step[_POSITION]
@@ -151,12 +145,10 @@ class LiveEpoch:
     def points_elsewhere(self) -> bool:
         """Whether the ranges by themselves agree well on a place far from the solution."""
         code = self.measured[CODE]
-        if len(code.rows) <= FULL_EPOCH + 1:
+        if len(code.rows) <= FULL_EPOCH + 1 or np.median(code.memory.trust) > noise.OUTLIER_WEIGHT:
             return False
         design = np.column_stack([code.design[:, _POSITION], np.ones(len(code.rows))]) / code.memory.sigma[:, None]
         residual = code.residual(self.step) / code.memory.sigma
-        if np.median(code.memory.trust) > noise.OUTLIER_WEIGHT:
-            return False
         left = residual - design @ np.linalg.lstsq(design, residual)[0]
         return bool(residual @ residual - left @ left > max(_ELSEWHERE_MISFIT, _ELSEWHERE_SHARE * residual @ residual))
 
@@ -171,6 +163,16 @@ class LiveEpoch:
         belief.covariance = (self.covariance[6:, 6:] + self.covariance[6:, 6:].T) / 2
         belief.agility = self._agility
         belief.age(self._elapsed_s)
+
+    def _lift(self, transition: Floats, precision: Floats, misfit: Floats) -> float:
+        """The change of the climb rate, over its sigma."""
+        up = self.geometry.receiver_m[0] / np.linalg.norm(self.geometry.receiver_m[0])
+        climb = up @ transition[3:]
+        rate = self.measured.get(RATE)  # shifts that disagree with each other show a reflection instead
+        discord = np.mean((rate.residual(self.step) / rate.memory.sigma) ** 2) if rate else 1.0
+        variance = max(discord, 1.0) * climb @ self.covariance[:12, :12] @ climb
+        variance += 1 / (up @ precision[3:, 3:] @ up)
+        return float(up @ misfit[3:] / np.sqrt(variance))
 
     def _solve(self, measured: list[Measured], transition: Floats, precision: Floats) -> None:
         normal, pull = self._prior.copy(), np.zeros(len(self._prior))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionocorr.arrays import Bools, Floats
+from ionocorr.arrays import Bools, Floats, sums_between
 
 SLOW_M_S = 0.3  # below it, multipath changes as slowly as at rest
 FASTEST_M_S = 300.0  # the sigma of a velocity of which nothing is known
@@ -53,9 +53,9 @@ def give_way(misfit: Floats, agility: Floats | float = 0.0) -> Floats:
 
 def agilities(misfit: Floats) -> Floats:
     """What `give_way` takes, for each step of a track."""
-    steps, summed = np.arange(len(misfit)), np.r_[0, np.cumsum(np.log1p(misfit))]
+    steps = np.arange(len(misfit))
     first, stop = np.maximum(steps - _AGILITY_STEPS, 0), np.minimum(steps + _AGILITY_STEPS + 1, len(misfit))
-    return (summed[stop] - summed[first]) / (stop - first)
+    return sums_between(np.log1p(misfit), first, stop) / (stop - first)
 
 
 class Agility(NamedTuple):

@@ -7,12 +7,12 @@ import numpy as np
 
 from ionocorr.arrays import Bools, Floats, Ints, Strings
 from ionocorr.errors import InputError
-from ionocorr.formats.observations import Observations, satellite_keys
+from ionocorr.formats.observations import Observations
 from ionocorr.formats.products.biases import CodeBiases
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.signals import L1_HZ, SPEED_OF_LIGHT_M_S, frequency_hz
-from ionocorr.positioning.bands import band_numbers, best_signal
+from ionocorr.positioning.bands import best_signal, signal_keys
 from ionocorr.positioning.group_delays import group_delays
 
 EphemerisRule = Literal["nearest", "newest"]
@@ -134,7 +134,6 @@ def issues_of_data(navigation: Navigation, rows: Ints) -> Ints:
 
 def _carriers_hz(satellite: Strings, code: Strings, channels: dict[str, int]) -> Floats:
     """NaN for a GLONASS satellite whose channel is unknown."""
-    keys = satellite_keys(satellite).astype(int) * 10 + band_numbers(code)
-    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+    _, first, which = np.unique(signal_keys(satellite, code), return_index=True, return_inverse=True)
     signals = zip(satellite[first].tolist(), code[first].tolist(), strict=True)
     return np.array([frequency_hz(name[0], signal[1], channels.get(name)) for name, signal in signals])[which]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ionocorr.arrays import Bools, Floats, Ints
+from ionocorr.arrays import Bools, Floats, Ints, sums_between
 from ionocorr.positioning import noise
 from ionocorr.positioning.equations import CODE
 from ionocorr.positioning.signals import Signals
@@ -62,12 +62,12 @@ class Series:
         self.sigma = self._law.sigma(self._features)
         if self.kind != CODE:
             excess, telling = self._law.excess(self._features, residual, self.leverage, 3.0)
-            nearby = (_sums_between(self.sums(each), *self._near_epochs) for each in (excess, telling.astype(float)))
+            nearby = (sums_between(self.sums(each), *self._near_epochs) for each in (excess, telling.astype(float)))
             self.sigma *= noise.local_factor(*nearby)[self.epoch]
         normalised = residual / self.sigma
         doubt = noise.doubt(self.kind, normalised / np.sqrt(np.maximum(1 - self.leverage, 0.1)))
         (first, stop), around = self._near_rows, np.empty(len(self))
-        around[self._by_signal] = _sums_between(doubt[self._by_signal], first, stop) / (stop - first)
+        around[self._by_signal] = sums_between(doubt[self._by_signal], first, stop) / (stop - first)
         self.trust = noise.trust(doubt, around)
         repeats = 1.0 if slow is None else self._repeats(self.trust * normalised, slow[self.epoch])
         self.weight = self.trust / noise.variance(self.kind, self.sigma, repeats, self._step_s)
@@ -89,8 +89,3 @@ class Series:
 def _neighbourhoods(times_s: Floats) -> tuple[Ints, Ints]:
     reach_s = noise.NEIGHBOURS_S + 0.05  # whatever the jitter of the time tags
     return np.searchsorted(times_s, times_s - reach_s), np.searchsorted(times_s, times_s + reach_s)
-
-
-def _sums_between(values: Floats, first: Ints, stop: Ints) -> Floats:
-    running = np.r_[0, np.cumsum(values)]
-    return running[stop] - running[first]

@@ -6,12 +6,12 @@ from typing import Self
 import numpy as np
 
 from ionocorr.arrays import Bools, Floats, Ints
-from ionocorr.formats.observations import Observations, satellite_keys
+from ionocorr.formats.observations import Observations
 from ionocorr.formats.products.biases import CodeBiases
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S
-from ionocorr.positioning.bands import SYSTEMS, band_numbers, best_signal
+from ionocorr.positioning.bands import SYSTEMS, best_signal, rows_before, signal_keys
 from ionocorr.positioning.pseudoranges import EphemerisRule, Pseudoranges, pseudoranges
 
 _HALF_STEP_S = 2.0**-6  # of the difference that gives a satellite's velocity and clock drift
@@ -21,7 +21,7 @@ _HALF_STEP_S = 2.0**-6  # of the difference that gives a satellite's velocity an
 class Signals(Pseudoranges):
     """Rows in order of time. All is in metres and seconds, freed of the satellite's clock, and NaN where not given."""
 
-    signal: Ints  # ten times the satellite's key, plus RINEX's band number
+    signal: Ints  # as `signal_keys` gives it
     orbit_step_m: Floats  # (n, 4): how a new ephemeris has moved the satellite and its clock since the epoch before
     rate_m_s: Floats  # from the Doppler shift
     satellite_m_s: Floats  # (n, 3), Earth-fixed
@@ -60,7 +60,7 @@ class Ranging:
         velocity_m_s, drift = _rates(ranges, self.orbits)
         stated = np.column_stack([choice.take(observations.sigmas)[rows] for choice in (codes, shifts, phases)])
         stated[:, 1:] *= wavelength_m[:, None]
-        signal = satellite_keys(ranges.satellite).astype(int) * 10 + band_numbers(ranges.code)
+        signal = signal_keys(ranges.satellite, ranges.code)
         before = rows_before(ranges.epoch, signal)
         return Signals(
             **vars(ranges),
@@ -72,13 +72,6 @@ class Ranging:
             stated_sigmas=stated,
             half_cycle=phases.take(observations.half_cycle, False)[rows],
         )
-
-
-def rows_before(epoch: Ints, signal: Ints) -> Ints:
-    """For each row, that of its signal in the epoch before; -1 if there is none."""
-    order, before = np.lexsort([epoch, signal]), np.empty(len(epoch), int)
-    before[order] = np.roll(order, 1)
-    return np.where((signal == signal[before]) & (epoch == epoch[before] + 1), before, -1)
 
 
 def _sent_s(ranges: Pseudoranges) -> Floats:

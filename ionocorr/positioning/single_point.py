@@ -82,19 +82,19 @@ def rough_track_m(observations: Observations, orbits: Orbits) -> Floats | None:
     sampled[slot] = sampled[-1] = True
     sample = observations.select(sampled[observations.epoch])
     for band in BANDS:
-        if (track_m := track_through(pseudoranges(sample, orbits, band), observations.epochs_s)) is not None:
+        position_m = rough_positions_m(pseudoranges(sample, orbits, band))
+        if (track_m := track_through(sample.epochs_s, position_m, observations.epochs_s)) is not None:
             return track_m
     return None
 
 
-def track_through(sample: Ranges, times_s: Floats) -> Floats | None:
-    """The sample's rough positions, interpolated to other times; None if it has none near the Earth."""
-    position_m = rough_positions_m(sample)
+def track_through(known_s: Floats, position_m: Floats, times_s: Floats) -> Floats | None:
+    """Those of the positions that are near the Earth, interpolated to other times; None if there are none."""
     solved = np.flatnonzero(np.abs(geodetic(position_m)[2]) < 100_000)
     if not len(solved):
         return None
-    solved = solved[np.argsort(sample.epochs_s[solved])]
-    return np.column_stack([np.interp(times_s, sample.epochs_s[solved], axis) for axis in position_m[solved].T])
+    solved = solved[np.argsort(known_s[solved])]
+    return np.column_stack([np.interp(times_s, known_s[solved], axis) for axis in position_m[solved].T])
 
 
 def code_sigma_m(elevation_deg: Floats) -> Floats:

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ionocorr.arrays import Bools, Floats, Ints
+from ionocorr.arrays import Bools, Floats, Ints, sums_between
 from ionocorr.formats.observations import satellite_keys
 from ionocorr.positioning.adjustment import adjust_without_faults
+from ionocorr.positioning.bands import rows_before
 from ionocorr.positioning.pseudoranges import Pseudoranges
 
 _CHANGE_SIGMA_M = 0.05  # of a phase change, seen from positions that are tens of metres off
@@ -46,13 +47,11 @@ def check_phases(ranges: Pseudoranges, design: Floats, misclosure_m: Floats) -> 
 
 def _successive_rows(ranges: Pseudoranges) -> tuple[Ints, Ints]:
     """Pairs of one satellite's rows in successive epochs, with no loss of lock or change of ephemeris between."""
-    keys = satellite_keys(ranges.satellite)
-    order = np.lexsort([ranges.epoch, keys])
-    same = (np.diff(keys[order]) == 0) & (np.diff(ranges.ephemeris[order]) == 0)
-    paired = same & (np.diff(ranges.epoch[order]) == 1) & ~ranges.lost_lock[order[1:]]
-    return order[:-1][paired], order[1:][paired]
+    before = rows_before(ranges.epoch, satellite_keys(ranges.satellite))
+    rows = np.flatnonzero((before >= 0) & (ranges.ephemeris == ranges.ephemeris[before]) & ~ranges.lost_lock)
+    return before[rows], rows
 
 
 def _recent_sums(by_epoch: Floats | Ints) -> Floats:
-    sums = np.cumsum(by_epoch)
-    return sums - np.r_[np.zeros(_RECENT_EPOCHS), sums][: len(sums)]
+    stop = np.arange(len(by_epoch)) + 1
+    return sums_between(by_epoch, np.maximum(stop - _RECENT_EPOCHS, 0), stop)
