@@ -12,7 +12,7 @@ from ionocorr.formats.android.rows import RowType, Scan
 from ionocorr.formats.document import HEAD_BYTES, Document
 from ionocorr.formats.logs.nmea import holds_fixes
 from ionocorr.formats.table import Table
-from ionocorr.formats.tracks.fixes import Fixes
+from ionocorr.formats.tracks.fixes import Fixes, reported_fixes
 from ionocorr.formats.tracks.nmea import read_nmea_fixes
 from ionocorr.geodesy.frames import earth_fixed
 from ionocorr.geodesy.timescales import gps_seconds, utc_to_gps
@@ -95,6 +95,5 @@ def _least_squares_fixes(document: Document) -> Fixes:
 def _fixes(times_s: Floats, position_m: Floats, velocity_m_s: Floats) -> Fixes:
     """In order of time, and the first of each time."""
     times_s, first = np.unique(np.round(times_s, 3), return_index=True)
-    count = len(first)
-    unknown_m, satellites, hdop = np.full((count, 3), np.nan), np.zeros(count, int), np.full(count, np.nan)
-    return Fixes(times_s, position_m[first], unknown_m, satellites, hdop, np.zeros(count, bool), velocity_m_s[first])
+    fixes = reported_fixes(times_s, position_m[first], np.zeros(len(first)), np.full(len(first), np.nan))
+    return replace(fixes, velocity_m_s=velocity_m_s[first])

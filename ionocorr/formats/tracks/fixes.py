@@ -46,3 +46,10 @@ class Fixes:
             return np.full((2, len(self)), np.nan)
         east_m_s, north_m_s, _ = self.velocity_m_s.T
         return np.array([np.hypot(east_m_s, north_m_s), np.degrees(np.arctan2(east_m_s, north_m_s))])
+
+
+def reported_fixes(gps_seconds: Floats, position_m: Floats, satellites: Floats, hdop: Floats) -> Fixes:
+    """A receiver's own, which have no sigma and none of our corrections."""
+    count = len(gps_seconds)
+    unknown_m, bare = np.full((count, 3), np.nan), np.zeros(count, bool)
+    return Fixes(gps_seconds, position_m, unknown_m, satellites.astype(int), hdop, bare, applied=np.full(count, "none"))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ionocorr.arrays import Bools
 from ionocorr.errors import InputError
 from ionocorr.formats.logs.nmea import Fix, Sentence, timed_sentences
-from ionocorr.formats.tracks.fixes import Fixes
+from ionocorr.formats.tracks.fixes import Fixes, reported_fixes
 from ionocorr.geodesy.frames import earth_fixed
 from ionocorr.geodesy.timescales import DAY_S, ROLLOVER_S, nearest_repeat, utc_to_gps
 
@@ -57,17 +58,8 @@ def read_graded_fixes(data: bytes, name: str, near_s: float | None, era_s: float
             rows.setdefault(time_s, (fix if has_heights else fix._replace(height_m=0.0), is_rtk_fixed))
     lat_deg, lon_deg, height_m, satellites, hdop = np.array([fix for fix, _ in rows.values()]).T
     stated_motion = np.array([motions.get(time_s, (math.nan, math.nan)) for time_s in rows])
-    fixes = Fixes(
-        gps_seconds=np.array(list(rows)),
-        position_m=earth_fixed(lat_deg, lon_deg, height_m),
-        sigma_m=np.full((len(rows), 3), np.nan),
-        satellites=satellites.astype(int),
-        hdop=hdop,
-        corrected=np.zeros(len(rows), bool),
-        applied=np.full(len(rows), "none"),
-        stated_motion=stated_motion,
-    )
-    return fixes, np.array([is_rtk_fixed for _, is_rtk_fixed in rows.values()])
+    fixes = reported_fixes(np.array(list(rows)), earth_fixed(lat_deg, lon_deg, height_m), satellites, hdop)
+    return replace(fixes, stated_motion=stated_motion), np.array([is_rtk_fixed for _, is_rtk_fixed in rows.values()])
 
 
 def _reports(data: bytes) -> Iterator[_Report]:

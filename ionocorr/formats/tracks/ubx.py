@@ -4,11 +4,12 @@ They are unpacked directly, as pyubx2 is slow over a day's log.
 """
 
 import struct
+from dataclasses import replace
 
 import numpy as np
 
 from firmware_host.splitter import UBX, Splitter
-from ionocorr.formats.tracks.fixes import Fixes
+from ionocorr.formats.tracks.fixes import Fixes, reported_fixes
 from ionocorr.geodesy.frames import earth_fixed
 from ionocorr.geodesy.timescales import WEEK_S, gps_seconds, nearest_repeat
 
@@ -29,16 +30,9 @@ def read_pvt_fixes(data: bytes) -> Fixes | None:
     if not rows:
         return None
     times_s, satellites, lon_e7, lat_e7, height_mm, north_mm_s, east_mm_s, down_mm_s = np.array(rows).T
-    return Fixes(
-        gps_seconds=times_s,
-        position_m=earth_fixed(lat_e7 / 1e7, lon_e7 / 1e7, height_mm / 1000),
-        sigma_m=np.full((len(rows), 3), np.nan),
-        satellites=satellites.astype(int),
-        hdop=np.full(len(rows), np.nan),
-        corrected=np.zeros(len(rows), bool),
-        velocity_m_s=np.column_stack([east_mm_s, north_mm_s, -down_mm_s]) / 1000,
-        applied=np.full(len(rows), "none"),
-    )
+    position_m = earth_fixed(lat_e7 / 1e7, lon_e7 / 1e7, height_mm / 1000)
+    fixes = reported_fixes(times_s, position_m, satellites, np.full(len(rows), np.nan))
+    return replace(fixes, velocity_m_s=np.column_stack([east_mm_s, north_mm_s, -down_mm_s]) / 1000)
 
 
 def _row(frame: bytes) -> tuple[float, ...] | None:
