@@ -35,6 +35,10 @@ def correct(
         typer.Option(help="The ephemeris that the solver will use: nearest in time, as RTKLIB does, or the newest."),
     ] = "nearest",
     date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The day of a log that gives none.")] = None,
+    systems: Annotated[
+        str | None,
+        typer.Option(metavar="LETTERS", help="Tracks: the systems that the receiver used, of G, E, C, J and R."),
+    ] = None,
 ) -> None:
     """Take the ionosphere out of a receiver's file.
 
@@ -46,5 +50,14 @@ def correct(
 
     place, near_s = place_option(position, "--position"), date_option(date)
     with bad_usage():
-        options = CorrectOptions(place, phase, keep_uncorrected, receiver_model, satellite_terms, ephemeris, near_s)
+        options = CorrectOptions(
+            place,
+            phase,
+            keep_uncorrected,
+            receiver_model,
+            satellite_terms,
+            ephemeris,
+            near_s,
+            systems=systems and systems.upper(),
+        )
     log.info("%s: %s", output, correct_file(sets, source, output, nav or (), options))

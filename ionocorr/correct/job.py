@@ -1,6 +1,6 @@
 """What a correction of any kind of file is given, and what it gives back."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 from ionocorr.errors import InputError
@@ -22,6 +22,8 @@ class CorrectOptions:
     satellite_terms: bool = True  # apply them if the sets hold them
     ephemeris: EphemerisRule = "nearest"  # the one that the solver will use, whose term is applied
     near_s: float | None = None  # logs: a GPS time near the truth, for one that gives no date
+    _: KW_ONLY
+    systems: str | None = None  # fixes that name no satellites: the letters of the systems that the receiver used
 
     def __post_init__(self) -> None:
         if self.place and not (abs(self.place[0]) <= 90 and abs(self.place[1]) <= 360 and abs(self.place[2]) <= 1e5):

@@ -1,13 +1,12 @@
 """UBX, RTCM 3 and NMEA logs, corrected by the device's own code."""
 
 import logging
-import sys
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from firmware_host import epoch, wire
+from firmware_host import epoch
 from firmware_host.bridge import Bridge
 from firmware_host.clock import Clock
 from firmware_host.corrector import Corrector
@@ -15,6 +14,7 @@ from firmware_host.sky import Sky
 from firmware_host.splitter import Splitter
 from ionocorr.correct.job import CorrectSummary, Job
 from ionocorr.correct.log_sky import LogSky, Preview
+from ionocorr.correct.on_device import corrector_for, era_s
 from ionocorr.correct.opening import middle_s
 from ionocorr.correct.outcomes import UNCHANGED, notices
 from ionocorr.correct.refusals import no_orbits, not_covered
@@ -43,12 +43,10 @@ def correct_log(job: Job) -> tuple[bytes, CorrectSummary]:
     """What a bridge would have sent, had it known the log's date, place and ephemerides from the start."""
     pieces = split_log(job.document.data, job.document.name)
     preview = _preview(job, pieces)
-    corrector = Corrector(capacity_bytes=sys.maxsize)
-    for framed in job.sets:
-        if job.options.satellite_terms or framed.kind != wire.SATELLITE_TERMS:
-            corrector.feed(framed.frames)
     log_sky = partial(LogSky, preview=preview, given=job.products.orbits, rule=job.options.ephemeris)
-    bridge = _bridge(job, preview.first_s, corrector=corrector, make_sky=log_sky)  # the preview knows the user's place
+    bridge = _bridge(
+        job, preview.first_s, corrector=corrector_for(job), make_sky=log_sky
+    )  # the preview knows the user's place
     batches = range(0, len(pieces), 1000)
     data = b"".join(
         bridge.take(*piece) for at in track(batches, "Correcting", len(batches)) for piece in pieces[at : at + 1000]
@@ -74,7 +72,7 @@ def _bridge(
     near_s = None if near_s is None else int(near_s)
     bridge = Bridge(corrector, options.receiver_model, options.keep_uncorrected, place, near_s, make_sky=make_sky)
     clock = bridge.epoch.clock
-    clock.era_s = 60 * min((framed.start_min for framed in job.sets), default=0)
+    clock.era_s = era_s(job.sets) or 0
     clock.leap_s = leap_seconds(near_s or clock.era_s)
     return bridge
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ionocorr.correct.job import CorrectOptions, Job
 from ionocorr.correct.logs import correct_log
+from ionocorr.correct.on_device import era_s
 from ionocorr.correct.quiet import quietly
 from ionocorr.correct.terms import terms_of
 from ionocorr.correct.tracks import corrected_places
@@ -40,11 +41,11 @@ def receiver_fixes(kind: Kind, document: Document, near_s: float) -> Fixes | Non
 
 def own_fixes(document: Document, sets: Sets | None, products: Inputs, options: CorrectOptions) -> Fixes:
     """The positions of a log that holds no pseudoranges. A fix counts as corrected if it has moved."""
-    era_s = options.near_s if sets is None else min((60.0 * framed.start_min for framed in sets), default=None)
+    since_s = options.near_s if sets is None else era_s(sets)
     # Sentences name their satellites, so any kind of set corrects them. A phone's Fix rows need a Fourier set.
     in_sentences = not is_android(document.data[:HEAD_BYTES]) or holds_fixes(document.data)
     if in_sentences:
-        before = read_nmea_fixes(document.data, document.name, options.near_s, era_s)
+        before = read_nmea_fixes(document.data, document.name, options.near_s, since_s)
     elif not len(before := read_android_fixes(document)):
         raise InputError("holds no Raw rows with a pseudorange, and no fix of the GPS provider", document.name)
     log.info("%s: holds no pseudoranges, so these are the receiver's own %d fixes", document.name, len(before))
@@ -60,7 +61,7 @@ def own_fixes(document: Document, sets: Sets | None, products: Inputs, options: 
 
     def moved(choices: CorrectOptions) -> Fixes:
         data, _ = correct_log(Job(document, sets, products, choices, ""))
-        return read_nmea_fixes(data, document.name, options.near_s, era_s)
+        return read_nmea_fixes(data, document.name, options.near_s, since_s)
 
     after = moved(options)
     corrected = (after.position_m != before.position_m).any(axis=1)

@@ -90,6 +90,9 @@ def _own_fixes(document: Document, sets: Sets | None, products: Inputs, options:
     if options.smooth or options.ionosphere or options.static:
         raise InputError("holds no pseudoranges, which --smooth, --static and --ionosphere need", document.name)
     choices = CorrectOptions(
-        receiver_model=options.receiver_model, satellite_terms=options.satellite_terms, near_s=options.near_s
+        receiver_model=options.receiver_model,
+        satellite_terms=options.satellite_terms,
+        near_s=options.near_s,
+        systems=options.systems,
     )
     return own_fixes(document, sets, products, choices)
