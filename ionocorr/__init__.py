@@ -12,6 +12,9 @@ if TYPE_CHECKING:  # the same names as in _HOMES, for type checkers and editors
     from ionocorr.correct.job import CorrectSummary as CorrectSummary
     from ionocorr.correct.position_options import PositionOptions as PositionOptions
     from ionocorr.correct.positions import position as position
+    from ionocorr.correct.public.best import Fetched as Fetched
+    from ionocorr.correct.public.best import FetchOptions as FetchOptions
+    from ionocorr.correct.public.best import fetch_corrections as fetch_corrections
     from ionocorr.errors import InputError as InputError
     from ionocorr.exports.export import export_sets as export_sets
     from ionocorr.field.playback import replay as replay
@@ -26,7 +29,7 @@ if TYPE_CHECKING:  # the same names as in _HOMES, for type checkers and editors
     from ionocorr.geodesy.region import Region as Region
     from ionocorr.geodesy.sightlines import Sightlines as Sightlines
     from ionocorr.info.description import describe as describe
-    from ionocorr.inputs.archive import fetch as fetch
+    from ionocorr.inputs.archives.day import fetch as fetch
     from ionocorr.inputs.cluster import dask_executor as dask_executor
     from ionocorr.models.station.zenith import Sinusoid as Sinusoid
     from ionocorr.progress import report_progress as report_progress
@@ -46,6 +49,8 @@ if TYPE_CHECKING:  # the same names as in _HOMES, for type checkers and editors
 _HOMES = {
     "CorrectOptions": "correct.job",
     "CorrectSummary": "correct.job",
+    "FetchOptions": "correct.public.best",
+    "Fetched": "correct.public.best",
     "FieldOptions": "field.run",
     "FieldStatus": "field.status",
     "FieldSummary": "field.summary",
@@ -63,7 +68,8 @@ _HOMES = {
     "dask_executor": "inputs.cluster",
     "describe": "info.description",
     "export_sets": "exports.export",
-    "fetch": "inputs.archive",
+    "fetch": "inputs.archives.day",
+    "fetch_corrections": "correct.public.best",
     "field_report": "report.field_page",
     "field_test": "field.run",
     "fit": "fitting.fit",

@@ -21,12 +21,15 @@ def report_progress(listener: Listener) -> Iterator[None]:
         _listener.reset(token)
 
 
+def report_step(task: str, done: int, total: int) -> None:
+    """For work that is no loop over known items. A task ends when `done` reaches `total`."""
+    if listener := _listener.get():
+        listener(task, done, total)
+
+
 def track(items: Iterable[Item], task: str, total: int) -> Iterator[Item]:
     """`items` unchanged, counted to the listener if there is one."""
-    listener = _listener.get()
-    if listener:
-        listener(task, 0, total)
+    report_step(task, 0, total)
     for done, item in enumerate(items, 1):
         yield item
-        if listener:
-            listener(task, done, total)
+        report_step(task, done, total)

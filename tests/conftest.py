@@ -35,10 +35,11 @@ def pytest_make_collect_report():
 
 @pytest.fixture(scope="session", autouse=True)
 def _own_cache(tmp_path_factory):
-    """IRI's cache is shared by the test processes, and kept out of the user's."""
+    """IRI's cache is shared by the test processes, and kept out of the user's. No test can reach a public archive."""
     base = tmp_path_factory.getbasetemp()
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"))
+        patch.setenv("IONOCORR_ARCHIVES", "no-archive-was-given-by-the-test")
         yield
 
 

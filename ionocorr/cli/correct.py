@@ -2,19 +2,35 @@
 
 import logging
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from ionocorr.cli.common import bad_usage, date_option, place_option
+from ionocorr.cli.common import bad_usage, check_distinct, date_option, place_option
+from ionocorr.cli.fetch_options import (
+    ArchiveOption,
+    CacheOption,
+    CountOption,
+    FetchOption,
+    SaveSetsOption,
+    fetch_options,
+)
+from ionocorr.output import check_output
+
+if TYPE_CHECKING:
+    from ionocorr.sets.collection import Sets
 
 log = logging.getLogger(__name__)
 
 
 def correct(
-    sets: Annotated[Path, typer.Argument(metavar="SETS.ioc", help="The correction sets.")],
-    source: Annotated[Path, typer.Argument(metavar="INPUT", help="The receiver's file.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="Compressed as its name says: .gz, .crx and so on.")],
+    sets: Annotated[
+        str,
+        typer.Argument(metavar="[SETS.ioc]", help="The sets or an IONEX map, as a file or an address."),
+    ],
+    source: Annotated[Path | None, typer.Argument(metavar="INPUT", help="The receiver's file.")] = None,
+    fetch: FetchOption = False,
     nav: Annotated[list[Path] | None, typer.Option(help="A navigation or SP3 file. May be repeated.")] = None,
     position: Annotated[
         str | None, typer.Option(metavar="LAT,LON,HEIGHT", help="Where the receiver is, if the file cannot tell.")
@@ -39,6 +55,10 @@ def correct(
         str | None,
         typer.Option(metavar="LETTERS", help="Tracks: the systems that the receiver used, of G, E, C, J and R."),
     ] = None,
+    save_sets: SaveSetsOption = None,
+    count: CountOption = None,
+    archive: ArchiveOption = None,
+    cache: CacheOption = None,
 ) -> None:
     """Take the ionosphere out of a receiver's file.
 
@@ -60,4 +80,18 @@ def correct(
             near_s,
             systems=systems and systems.upper(),
         )
-    log.info("%s: %s", output, correct_file(sets, source, output, nav or (), options))
+    if source is None and not fetch:
+        raise typer.BadParameter("give the sets and then the receiver's file, or the file alone and --fetch")
+    given, source = (None, Path(sets)) if source is None else (sets, source)  # a lone argument is the input
+    fetching = fetch_options(fetch, archive, cache, count, save_sets, near_s, place)
+    if save_sets and given:
+        raise typer.BadParameter("no sets are fetched when sets are given", param_hint="--save-sets")
+    corrections: Sets | str = sets
+    if fetching:
+        from ionocorr.correct.public.uses import fetch_to_correct
+
+        check_distinct(output, save_sets)
+        for path in filter(None, (output, save_sets)):
+            check_output(path, [sets, source, *(nav or ())])
+        corrections, nav = fetch_to_correct(source, given, nav or [], options, fetching, save_sets)
+    log.info("%s: %s", output, correct_file(corrections, source, output, nav or (), options))

@@ -8,17 +8,29 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from ionocorr.cli.common import bad_usage, check_distinct, date_option, emit, place_option, printable
+from ionocorr.cli.fetch_options import (
+    ArchiveOption,
+    CacheOption,
+    CountOption,
+    FetchOption,
+    SaveSetsOption,
+    fetch_options,
+)
 from ionocorr.errors import InputError
 from ionocorr.output import check_output, write_output
 
 if TYPE_CHECKING:
     from ionocorr.scoring.comparison import Comparison
     from ionocorr.scoring.truth import Place
+    from ionocorr.sets.collection import Sets
 
 
 def position(
     source: Annotated[Path, typer.Argument(metavar="INPUT", help="The receiver's file.")],
-    sets: Annotated[Path | None, typer.Option(metavar="SETS.ioc", help="The correction sets.")] = None,
+    fetch: FetchOption = False,
+    sets: Annotated[
+        str | None, typer.Option(metavar="SETS.ioc", help="The correction sets or an IONEX map: a file or an address.")
+    ] = None,
     nav: Annotated[
         list[Path] | None, typer.Option(help="A navigation, SP3 or code bias file. May be repeated.")
     ] = None,
@@ -66,6 +78,10 @@ def position(
         Path | None,
         typer.Option(metavar="FILE", help="The receiver's own fixes, for --report and --truth, if INPUT has none."),
     ] = None,
+    save_sets: SaveSetsOption = None,
+    count: CountOption = None,
+    archive: ArchiveOption = None,
+    cache: CacheOption = None,
 ) -> None:
     """Solve positions from one frequency.
 
@@ -93,6 +109,9 @@ def position(
             causal=causal,
             static=static,
         )
+    fetching = fetch_options(fetch, archive, cache, count, save_sets, options.near_s)
+    if save_sets and (sets or ionosphere):
+        raise typer.BadParameter("no sets are fetched beside --sets or --ionosphere", param_hint="--save-sets")
     if own_fixes and not report and truth is None:
         raise typer.BadParameter("needs --report or --truth", param_hint="--own-fixes")
     known = _truth_option(truth)
@@ -100,10 +119,15 @@ def position(
     for path in tracks:
         if not path.exists():  # say so before the long work
             raise InputError("No such file or directory", path)
-    check_distinct(output, report)
-    for path in filter(None, (output, report)):
+    check_distinct(output, report, save_sets)
+    for path in filter(None, (output, report, save_sets)):
         check_output(path, [source, *(nav or ()), *([sets] if sets else []), *tracks])
-    solution = positions.solve_file(source, sets, nav or (), options)
+    corrections: Sets | str | None = sets
+    if fetching:
+        from ionocorr.correct.public.uses import fetch_to_solve
+
+        corrections, nav = fetch_to_solve(source, sets, nav or [], options, fetching, save_sets)
+    solution = positions.solve_file(source, corrections, nav or (), options)
     data = WRITERS[form or format_named(output or "")](solution.fixes)
     emit(compress_as_named(data, output or ""), output)
     if report or known:  # last, so that no failure here can cost the positions

@@ -11,11 +11,14 @@ class PlainCommand(TyperCommand):
     """An argument is shown as its metavar, or else as its name in capitals."""
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
-        names = (_name(argument) if argument.required else f"[{_name(argument)}]" for argument in self._arguments())
-        return ["[OPTIONS]", *names]
+        arguments = self._arguments()
+        names = [_name(argument) for argument in arguments]
+        is_spelt_out = any("[" in name for name in names)  # where the argument that may be left out is not the last
+        shown = (n if each.required or is_spelt_out else f"[{n}]" for n, each in zip(names, arguments, strict=True))
+        return ["[OPTIONS]", *shown]
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        arguments = [(_name(argument), argument.help or "") for argument in self._arguments()]
+        arguments = [(_name(argument).strip("[]"), argument.help or "") for argument in self._arguments()]
         records = (each.get_help_record(ctx) for each in self.get_params(ctx) if each.param_type_name == "option")
         options = [(_plain(flag), text) for flag, text in filter(None, records)]
         for title, rows in (("Arguments", arguments), ("Options", options)):

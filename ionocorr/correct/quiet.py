@@ -6,11 +6,11 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
-    """Inside the block the library logs no notes or warnings."""
+def quietly(least: int = logging.ERROR) -> Iterator[None]:
+    """Inside the block the library logs nothing under the level `least`."""
     logger = logging.getLogger("ionocorr")
     level = logger.level
-    logger.setLevel(logging.ERROR)
+    logger.setLevel(max(least, logger.getEffectiveLevel()))
     try:
         yield
     finally:

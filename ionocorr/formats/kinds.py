@@ -1,7 +1,6 @@
 """The table of file kinds: how each is detected, read, described, solved and corrected.
 
-A new format is one module and one row of `KINDS`. The other packages go by a row's columns; only `fetch`, which
-expects one format at each address, goes by its name.
+A new format is one module and one row of `KINDS`. The other packages go by a row's columns, never by its name.
 """
 
 from collections.abc import Callable, Iterable

@@ -4,14 +4,17 @@ import logging
 import re
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from http import HTTPStatus
 from http.client import HTTPException, HTTPResponse, IncompleteRead
 from pathlib import Path
 from typing import TypeVar
-from urllib.error import HTTPError
-from urllib.request import Request, urlopen
+from urllib.error import HTTPError, URLError
+from urllib.parse import urlsplit
+from urllib.request import ProxyHandler, Request, build_opener
 
 from ionocorr.errors import InputError
+from ionocorr.progress import report_step
 
 log = logging.getLogger(__name__)
 
@@ -20,13 +23,26 @@ MAX_FILE_BYTES = 2**30
 MAX_PAGE_BYTES = 32 * 2**20
 FIRST_PAUSE_S = 1.0
 _LONGEST_PAUSE_S = 60.0
-_TIMEOUT_S = 60.0
+_TIMEOUT_S = 30.0
 _CHUNK_BYTES = 2**16
 _PASSING = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)  # and every status from 500 on
+_ABSENT = (HTTPStatus.NOT_FOUND, HTTPStatus.GONE, HTTPStatus.FORBIDDEN)
 
 
 class Damaged(Exception):
     """What arrived is not what was asked for. Another try may do better."""
+
+
+class Refused(InputError):
+    """The server's answer, which another try would not change."""
+
+
+class Absent(Refused):
+    """There is no such file. A store that allows no listing says so with 403."""
+
+
+class NoConnection(InputError):
+    """The server never answered."""
 
 
 def read_page(url: str, retries: int) -> str:
@@ -51,12 +67,11 @@ def read_page(url: str, retries: int) -> str:
 
 def download(url: str, target: Path, retries: int, check: Callable[[Path], None]) -> None:
     """`target` appears once it is whole and `check` raises no `Damaged`. A part left by an earlier run is continued."""
-    target.parent.mkdir(parents=True, exist_ok=True)
     partial, version = (target.with_name(f".{target.name}.{suffix}") for suffix in ("partial", "version"))
 
     def attempt() -> None:
         try:
-            _continue(url, partial, version)
+            _continue(url, partial, version, f"{target.name}, kB")
             check(partial)
         except Damaged:
             partial.unlink(missing_ok=True)
@@ -68,7 +83,7 @@ def download(url: str, target: Path, retries: int, check: Callable[[Path], None]
     version.unlink(missing_ok=True)
 
 
-def _continue(url: str, partial: Path, version: Path) -> None:
+def _continue(url: str, partial: Path, version: Path, task: str) -> None:
     """`version` holds the server's mark of the file that `partial` is the start of, so that two are never joined."""
     mark = version.read_text("latin-1") if version.exists() and partial.exists() else ""
     held = partial.stat().st_size if mark else 0
@@ -83,10 +98,14 @@ def _continue(url: str, partial: Path, version: Path) -> None:
             held = 0
         elif not re.match(rf"bytes {held}-", response.headers.get("Content-Range", "")):
             raise Damaged("the server sent another part than was asked for")
-        with partial.open("ab" if held else "wb") as file:
+        partial.parent.mkdir(parents=True, exist_ok=True)
+        total_kb = (held + (response.length or 0)) // 1000  # 0, and so no bar, if the server does not say
+        with partial.open("ab" if held else "wb") as file, ExitStack() as ending:
+            ending.callback(report_step, task, total_kb, total_kb)
             tag = response.headers.get("ETag", "")
             version.write_text(tag if tag.startswith('"') else response.headers.get("Last-Modified", ""), "latin-1")
             while chunk := response.read1(_CHUNK_BYTES):
+                report_step(task, min(held // 1000, total_kb), total_kb)
                 held += file.write(chunk)
                 if held + (response.length or 0) > MAX_FILE_BYTES:
                     file.truncate(0)
@@ -101,19 +120,22 @@ def _check_whole(response: HTTPResponse) -> None:
 
 
 def _open(url: str, headers: dict[str, str]) -> HTTPResponse:
-    return urlopen(Request(url, headers={"User-Agent": "ionocorr", **headers}), timeout=_TIMEOUT_S)
+    """A proxy's loopback is not ours, so it is passed by."""
+    proxies = ProxyHandler({} if urlsplit(url).hostname in ("127.0.0.1", "::1", "localhost") else None)
+    return build_opener(proxies).open(Request(url, headers={"User-Agent": "ionocorr", **headers}), timeout=_TIMEOUT_S)
 
 
 def _retrying(attempt: Callable[[], Result], url: str, retries: int) -> Result:
     pause_s = FIRST_PAUSE_S
     while True:
+        failure = InputError
         try:
             return attempt()
         except HTTPError as error:
             error.close()
             cause, asked_s = f"the server answered {error.code} {error.reason}", error.headers.get("Retry-After", "")
             if error.code < HTTPStatus.INTERNAL_SERVER_ERROR and error.code not in _PASSING:
-                raise InputError(cause, url) from None
+                raise (Absent if error.code in _ABSENT else Refused)(cause, url) from None
             pause_s = max(pause_s, float(asked_s) if asked_s.isdecimal() else 0)
         except IncompleteRead:
             cause = "the connection closed early"
@@ -121,8 +143,10 @@ def _retrying(attempt: Callable[[], Result], url: str, retries: int) -> Result:
             if getattr(error, "filename", None):  # the fault is our own disk's
                 raise
             cause = str(getattr(error, "reason", error))
+            if isinstance(error, URLError | TimeoutError):
+                failure = NoConnection
         if not retries:
-            raise InputError(f"could not be fetched: {cause}. Another run goes on from here", url)
+            raise failure(f"could not be fetched: {cause}. Another run goes on from here", url)
         pause_s = min(pause_s, _LONGEST_PAUSE_S)
         log.info("%s: %s; trying again in %g s", url, cause, pause_s)
         time.sleep(pause_s)

@@ -7,13 +7,13 @@ from pathlib import Path
 from ionocorr.errors import InputError
 from ionocorr.fitting.methods import METHODS, Can
 from ionocorr.formats.products.coordinates import Coordinates, site_code
+from ionocorr.formats.toml_table import Table
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.timescales import parse_time
 from ionocorr.inputs.gathering import gather
 from ionocorr.links.link import Link
 from ionocorr.output import AnyPath
 from ionocorr.packing.pack import MIN_BUDGET_BYTES
-from ionocorr.service.toml_table import Table
 from ionocorr.sets.frames import MAX_BODY_BYTES
 from ionocorr.sets.signing import read_key
 

@@ -2,9 +2,6 @@
 
 import datetime
 import gzip
-import threading
-import zlib
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
@@ -12,6 +9,7 @@ import ionocorr
 from ionocorr.inputs import download
 from ionocorr.inputs.gathering import gather
 from ionocorr.simulate.scenario import Scenario
+from tests.support.archive import serving
 from tests.support.command import run
 
 DAY = "2021-03-17"  # day 76, in GPS week 2149
@@ -29,32 +27,6 @@ SINEX = b"""%=SNX 2.02 EUR 21:076:00000 EUR 21:059:00000 21:066:00000 P 00003 2 
 """
 
 
-class Handler(BaseHTTPRequestHandler):
-    """Serves `server.files` with listings and ranges. `server.faults[path]` lists what the next requests suffer."""
-
-    def do_GET(self):
-        files, faults = self.server.files, self.server.faults.get(self.path)
-        self.server.requests.append((self.path, self.headers["Range"]))
-        fault = faults.pop(0) if faults else None
-        names = [path.removeprefix(self.path) for path in files if path.startswith(self.path)]
-        if isinstance(fault, int) or not names:
-            return self.send_error(fault or 404)
-        listing = "".join(f'<a href="{name}">{name[:20]}..&gt;</a>\n' for name in ["../", "?C=N;O=D", *names]).encode()
-        body = fault if isinstance(fault, bytes) else files.get(self.path, listing)
-        tag = f'"{zlib.crc32(body)}"'
-        start = int(self.headers["Range"][6:-1]) if self.headers["If-Range"] == tag and fault != "no ranges" else 0
-        self.send_response(206 if start else 200)
-        self.send_header("ETag", tag)
-        self.send_header("Content-Length", len(body) - start)
-        if start:
-            self.send_header("Content-Range", f"bytes {start}-{len(body) - 1}/{len(body)}")
-        self.end_headers()
-        self.wfile.write(body[start : start + 100 if fault == "cut" else None])
-
-    def log_message(self, *_):
-        pass
-
-
 @pytest.fixture(scope="module")
 def content(tmp_path_factory):
     made = Scenario(stations=Scenario().stations[:2], hours=0.25).write(tmp_path_factory.mktemp("archive"))
@@ -65,14 +37,10 @@ def content(tmp_path_factory):
 
 @pytest.fixture
 def server(content, monkeypatch):
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setattr(download, "FIRST_PAUSE_S", 0.0)
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.files, server.faults, server.requests = dict(content), {}, []
-        server.url = f"http://127.0.0.1:{server.server_port}/root"
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    with serving(content) as server:
+        server.url += "/root"
         yield server
-        server.shutdown()
 
 
 @pytest.fixture

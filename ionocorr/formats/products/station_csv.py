@@ -32,11 +32,16 @@ _OPTIONAL = {
 _HEIGHTS_M = (-1000.0, 10_000.0)
 
 
-def read_station_csv(document: Document) -> Coordinates:
-    """Heights are above the ellipsoid. A station with no antenna height keeps the one in its own RINEX header."""
+def read_station_table(document: Document) -> Table:
     table = read_table(document, _REQUIRED, _OPTIONAL)
     if not len(table):
         raise InputError("lists no station", document.name)
+    return table
+
+
+def read_station_csv(document: Document) -> Coordinates:
+    """Heights are above the ellipsoid. A station with no antenna height keeps the one in its own RINEX header."""
+    table = read_station_table(document)
     markers: dict[str, Marker] = {}
     names = table.texts("station")
     for row, (name, (x, y, z)) in enumerate(zip(names, _positions_m(table).tolist(), strict=True)):

@@ -79,12 +79,15 @@ class Table:
         """A relative path starts from the file's own folder."""
         return self._path.parent / self.text(key, default)
 
-    def paths(self, key: str) -> tuple[Path, ...]:
-        """One path, a list of them, or none."""
+    def texts(self, key: str) -> tuple[str, ...]:
+        """One path as it is written, a list of them, or none."""
         if isinstance(self._values.get(key), str):
-            return (self.path(key),)
+            return (self.text(key),)
         texts = self._list(key, str, "a path or a list of paths")
-        return tuple(Table({key: text}, self._path, self._title).path(key) for text in texts)
+        return tuple(Table({key: text}, self._path, self._title).text(key) for text in texts)
+
+    def paths(self, key: str) -> tuple[Path, ...]:
+        return tuple(self._path.parent / text for text in self.texts(key))
 
     def _get(self, key: str, kind: Any, what: str, default: Any) -> Any:
         value = self._values.get(key, default)

@@ -1,0 +1,1 @@
+"""Corrections from public data, for a user who runs no network."""
