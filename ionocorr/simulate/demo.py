@@ -15,6 +15,7 @@ from ionocorr.fitting.fit import fit
 from ionocorr.geodesy.signals import L1_M_PER_TECU
 from ionocorr.geodesy.timescales import gps_seconds
 from ionocorr.sets.collection import Sets, load_sets
+from ionocorr.simulate.handheld import COMMANDS, handheld_tracks_m
 from ionocorr.simulate.scenario import USER, Scenario
 from ionocorr.simulate.serial_line import field_test_over_serial
 from ionocorr.simulate.ubx_stream import ubx_stream
@@ -32,12 +33,17 @@ class Outcome:
     ray_m: dict[str, float]
     position_m: dict[str, float]
     serial_m: float  # of positions from the ranges that the device's code corrected
+    handheld_m: tuple[float, ...]  # of the receiver's own track, and after each of the handheld's commands
 
     def table(self) -> str:
         rows = [f"{name:<12}{self.ray_m[name]:>14.2f}{self.position_m[name]:>21.2f}" for name in self.ray_m]
         serial = f"{'  by serial link':<26}{self.serial_m:>21.2f}"
         title = f"SIMULATED data, {self.bits_per_s:.1f} bit/s of sets. RMS errors at a receiver that the fit never saw:"
-        return "\n".join([title, "", "correction   ray error (m)   position error (m)", *rows, serial])
+        steps = zip(("hike.gpx, as the receiver made it", *COMMANDS), self.handheld_m, strict=False)
+        handheld = [f"{step:<76}{error_m:>6.2f}" for step, error_m in steps]
+        if handheld:
+            handheld = [f"{'a handheld with no network of its own':<64}position error (m)", *handheld, ""]
+        return "\n".join([title, "", *handheld, "correction   ray error (m)   position error (m)", *rows, serial])
 
 
 def demo_scenario(hours: int, storm: bool) -> Scenario:
@@ -46,16 +52,16 @@ def demo_scenario(hours: int, storm: bool) -> Scenario:
 
 
 def run_demo(scenario: Scenario, folder: Path) -> Outcome:
-    """Simulate, fit, correct, position and run a field test, leaving every file in `folder`."""
-    log.info("1/5 Simulating %d stations and one user for %g h", len(scenario.stations), scenario.hours)
+    """Simulate, fit, correct, position, run a field test and fetch, leaving every file in `folder`."""
+    log.info("1/6 Simulating %d stations and one user for %g h", len(scenario.stations), scenario.hours)
     files = scenario.write(folder / "network")
     raw, corrected, sets_path = folder / "user.rnx", folder / "corrected.rnx", folder / "sets.ioc"
     scenario.write_station(USER, raw)
-    log.info("2/5 ionocorr fit network -o sets.ioc")
+    log.info("2/6 ionocorr fit network -o sets.ioc")
     fit([*files.observations.values(), files.navigation, files.coordinates]).sets.save(sets_path)
-    log.info("3/5 ionocorr correct sets.ioc user.rnx --nav network/%s -o corrected.rnx", files.navigation.name)
+    log.info("3/6 ionocorr correct sets.ioc user.rnx --nav network/%s -o corrected.rnx", files.navigation.name)
     correct_file(sets_path, raw, corrected, files.navigation)
-    log.info("4/5 ionocorr position --solver epoch, before and after")
+    log.info("4/6 ionocorr position --solver epoch, before and after")
     fixes = {
         "none": position(raw, nav=files.navigation, options=PositionOptions(ionosphere="none", solver="epoch")),
         "Klobuchar": position(
@@ -64,16 +70,19 @@ def run_demo(scenario: Scenario, folder: Path) -> Outcome:
         "ionocorr": position(corrected, nav=files.navigation, options=PositionOptions(solver="epoch")),
     }
     errors_m = {name: np.linalg.norm(f.position_m - scenario.position_m(USER), axis=1) for name, f in fixes.items()}
-    log.info("5/5 ionocorr field: the sets and a u-blox stream, through a serial port to the device's code")
+    log.info("5/6 ionocorr field: the sets and a u-blox stream, through a serial port to the device's code")
     stream = folder / "serial.bin"
     stream.write_bytes(sets_path.read_bytes() + ubx_stream(scenario, USER))
     truth = USER.lat_deg, USER.lon_deg, USER.height_m
     summary = field_test_over_serial(stream, FieldOptions(truth=truth, nav=[files.navigation]))
+    log.info("6/6 --fetch, with the network's files on loopback for the public archives")
+    tracks_m = handheld_tracks_m(files, raw)
     return Outcome(
         bits_per_s=8 * sets_path.stat().st_size / (3600 * scenario.hours),
         ray_m=_ray_errors_m(scenario, load_sets(sets_path)),
         position_m={name: _rms(values) for name, values in errors_m.items()},
         serial_m=summary.tracks["after"].rms_m[2],
+        handheld_m=tuple(_rms(np.linalg.norm(each - scenario.position_m(USER), axis=1)) for each in tracks_m),
     )
 
 

@@ -1,5 +1,7 @@
 """`ionocorr demo`."""
 
+from unittest.mock import Mock
+
 import pytest
 
 from tests.support.command import run
@@ -15,13 +17,18 @@ def test_the_demo_says_that_it_is_simulated_and_ends_with_the_gain(tmp_path):
     assert list(rows) == ["none", "Klobuchar", "ionocorr"]
     assert rows["ionocorr"][0] < 0.3 * rows["Klobuchar"][0] < 0.3 * rows["none"][0]
     assert rows["ionocorr"][1] < rows["Klobuchar"][1] < rows["none"][1]
-    assert {"network", "sets.ioc", "user.rnx", "corrected.rnx"} <= {path.name for path in (tmp_path / "kept").iterdir()}
+    own, solved, moved = (float(line.split()[-1]) for line in result.stdout.splitlines() if ".gpx" in line)
+    assert solved < moved < 0.7 * own
+    kept = {path.name for path in (tmp_path / "kept").iterdir()}
+    assert {"network", "sets.ioc", "user.rnx", "corrected.rnx", "hike.gpx", "walk.gpx", "better.gpx"} <= kept
 
 
-def test_the_demo_needs_no_pseudo_terminals(monkeypatch):
+def test_the_demo_needs_no_pseudo_terminals_and_no_port(monkeypatch):
+    monkeypatch.setattr("socketserver.TCPServer.server_bind", Mock(side_effect=PermissionError(13, "Not allowed")))
     monkeypatch.delattr("os.openpty", raising=False)
     result = run("demo", "--hours", 1, "--storm")
     assert "a file stands in" in result.stderr
+    assert "--fetch is left out" in result.stderr
     assert float(result.stdout.split("by serial link")[1]) < 2
 
 

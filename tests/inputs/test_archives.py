@@ -105,7 +105,7 @@ def test_names_are_guessed_for_a_few_stations_only(fetch, server):
     ("path", "content"),
     [
         (
-            "/igs-network/api/public/stations/?format=json&length=5000",
+            "/igs/api/public/stations/?format=json&length=5000",
             json.dumps(
                 {"data": [{"name": "EAST00XYZ", "llh": [48.5, 8, 0]}, {"name": "WEST00XYZ", "llh": None}]}
             ).encode(),

@@ -58,7 +58,7 @@ def refusing():
 
 def mirrors(url):
     """The words for `--archive` that put every public archive under `url`, each in the folder of its name."""
-    return [f"{name}={url}/{name}" for name in ("bkg", "euref", "noaa", "ga", "code", "esa", "igs", "igs-network")]
+    return [f"{name}={url}/{name}" for name in ("bkg", "euref", "noaa", "ga", "code", "esa", "igs")]
 
 
 def asked(server):

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import os
 import time
 from collections.abc import Collection, Mapping
 from contextlib import suppress
@@ -28,6 +29,7 @@ DEFAULT_COUNT = 8
 MOST_COUNT = 100
 REACH_KM = 3000.0  # about as far apart as two stations' low rays can meet
 _LIST_LIFE_S = 30 * DAY_S
+_LONGEST_NAME = 150  # of a list in the cache
 _SAME_SITE_KM = 5.0
 _CLOSE_KM = 50.0  # among stations nearer than this, neither distance nor direction matters much
 _SECTOR_DEG = 45.0
@@ -37,7 +39,8 @@ _GUESSES_PER_STATION = 3
 
 def listed_stations(archives: Archives, day: datetime.date) -> dict[str, Place]:
     """By name, each site once. Where no list can be had, the weekly coordinates stand in."""
-    paths = _lists(archives, day)
+    names = dict.fromkeys(row.name for row in archives.holding("stations"))
+    paths = [path for name in names if (path := _list(archives, name, day))]
     if not paths:
         networks = sorted({row.network for row in archives.holding("coordinates")})
         paths = [path for network in networks if (path := weekly_solution(archives, network, day))]
@@ -48,18 +51,19 @@ def listed_stations(archives: Archives, day: datetime.date) -> dict[str, Place]:
     return {name: place for name, place in sorted(places.items()) if is_station_name(name) and name not in long_named}
 
 
-def _lists(archives: Archives, day: datetime.date) -> list[Path]:
-    """An old copy serves if no new one can be had."""
-    paths = []
-    for row in archives.holding("stations"):
-        server = archives.servers[row.url]
-        for path in (template.format_map(fields(day)) for template in row.paths["stations"]):
-            copy = server.place("lists/", quote(path, safe="")[-150:])
-            if not (_is_list(copy) and time.time() - copy.stat().st_mtime < _LIST_LIFE_S):
-                server.fetch(server.address(path), copy, _check_list)
-            if _is_list(copy):
-                paths.append(copy)
-    return paths
+def _list(archives: Archives, name: str, day: datetime.date) -> Path | None:
+    """The lists of one archive stand in for each other. An old copy serves if no new one can be had."""
+    choices = [
+        (server, path, server.place("lists/", quote(path, safe="")[-_LONGEST_NAME:]))
+        for row in archives.rows
+        if row.name == name
+        for server in [archives.servers[row.url]]
+        for path in (template.format_map(fields(day)) for template in row.paths["stations"])
+    ]
+    copy = max((copy for _, _, copy in choices if _is_list(copy)), key=os.path.getmtime, default=None)
+    if copy and time.time() - copy.stat().st_mtime < _LIST_LIFE_S:
+        return copy
+    return next((new for server, path, new in choices if server.fetch(server.address(path), new, _check_list)), copy)
 
 
 def _check_list(path: Path) -> None:

@@ -100,10 +100,6 @@ class Archives:
     def holding(self, column: str) -> list[Archive]:
         return [row for row in self.rows if row.paths[column]]
 
-    @property
-    def failures(self) -> list[InputError]:
-        return [server.failure for server in self.servers.values() if server.failure]
-
     def why_not(self, *columns: str) -> str:
         """Why a search of these columns found nothing, as a clause."""
         servers = [self.servers[row.url] for column in columns for row in self.holding(column)]

@@ -116,4 +116,5 @@ def _archive(row: Table) -> Archive:
                 row.refuse(column, f"has an unknown field; the fields are {' '.join(f'{{{name}}}' for name in known)}")
             if not _PRINTABLE.fullmatch(plain) or re.search(r"^[^?]*(\.\.|[\\:])|#", plain):
                 row.refuse(column, "must hold paths that lie under the url, with no blanks")
-    return Archive(row.text("name", urlsplit(url).hostname), url.rstrip("/"), row.text("network", "IGS").upper(), paths)
+    name = row.text("name", urlsplit(url).netloc)
+    return Archive(name, url.rstrip("/"), row.text("network", name if paths["coordinates"] else "IGS").upper(), paths)
