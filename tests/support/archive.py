@@ -69,9 +69,9 @@ def packed(data):
     return gzip.compress(data, 1, mtime=0)
 
 
-def station_list(stations):
+def station_list(stations, suffix="00XYZ"):
     """With the header of the IGS's, which gives longitudes from 0 to 360."""
-    rows = [f"{name}00XYZ,,,,{lat},{lon % 360},0,A RECEIVER" for name, (lat, lon) in stations.items()]
+    rows = [f"{name}{suffix},,,,{lat},{lon % 360},0,A RECEIVER" for name, (lat, lon) in stations.items()]
     return "\n".join(["#StationName,X,Y,Z,Latitude,Longitude,Height,ReceiverName", *rows, ""]).encode()
 
 
