@@ -10,7 +10,10 @@ from ionocorr.output import check_output
 
 
 def delay(
-    sets: Annotated[Path, typer.Argument(metavar="SETS.ioc", help="The correction sets.")],
+    sets: Annotated[
+        str,
+        typer.Argument(metavar="SETS.ioc", help="The correction sets or an IONEX map: a file or an http(s) address."),
+    ],
     rays: Annotated[
         Path,
         typer.Option(metavar="RAYS.csv", help="Columns gps_time,lat_deg,lon_deg,height_m,azimuth_deg,elevation_deg."),

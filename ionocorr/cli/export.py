@@ -21,7 +21,7 @@ class Format(StrEnum):
 
 
 def export(
-    sets: Annotated[Path, typer.Argument(metavar="SETS.ioc", help="The correction sets.")],
+    sets: Annotated[str, typer.Argument(metavar="SETS.ioc", help="The correction sets: a file or an http(s) address.")],
     format: Annotated[Format, typer.Option(help="klobuchar gives RINEX 3 header lines, or UBX for a .ubx output.")],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Instead of standard output. Compressed as its name says.")
@@ -35,7 +35,7 @@ def export(
     """
     from ionocorr.exports.export import export_sets
     from ionocorr.formats.named_compression import compress_as_named
-    from ionocorr.sets.collection import load_sets
+    from ionocorr.sets.collection import load_sets, not_sets
 
     start_s, end_s = time_option(start, "--start"), time_option(end, "--end")
     if output:
@@ -43,6 +43,8 @@ def export(
         if format == Format.KLOBUCHAR and output.suffix.lower() == ".ubx":
             format = Format.KLOBUCHAR_UBX
     loaded = load_sets(sets)
+    if loaded.is_map:
+        raise not_sets(sets)
     chosen = loaded.between(-math.inf if start_s is None else start_s, math.inf if end_s is None else end_s)
     if not chosen:
         raise InputError(f"has no set between --start and --end; it holds {loaded.coverage()}", sets)

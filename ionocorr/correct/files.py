@@ -24,12 +24,13 @@ def correct_file(
 ) -> CorrectSummary:
     """Write `source` to `output` as it would be with no ionosphere, compressed as the name `output` says.
 
-    `nav` names navigation or SP3 files, or folders of them. An Android log's measurements are written as RINEX 3.
+    `sets` is as for `as_sets`. `nav` names navigation or SP3 files, or folders of them. An Android log's measurements
+    are written as RINEX 3.
     """
-    products = open_products(nav)
+    products = open_products(nav, (source, sets, output), takes_biases=False)
     check_output(output, [source, *products.paths, *([] if isinstance(sets, Sets) else [sets])])
     sets = as_sets(sets)
-    kind, document = open_receiver_data(source, lambda kind: kind.correct)
+    kind, document = open_receiver_data(source, lambda kind: kind.correct, products)
     data, correction = _corrected(kind, Job(document, sets, products, options or CorrectOptions(), output))
     write_output(output, compress_as_named(data, output))
     return correction

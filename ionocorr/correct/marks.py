@@ -16,9 +16,11 @@ from ionocorr.inputs.spans import span_text
 from ionocorr.positioning.pseudoranges import EphemerisRule, RangeTerms
 
 _TERMS = "Satellite terms applied for the {} ephemerides"
+_MAP = "The delays are from an IONEX map, with a vertical sigma of {} m"
 _UNCORRECTED = "are left uncorrected, within "
 _TIME = r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?"
 _MOST_SPANS = 20
+_SHELL_KM = 450.0
 # The file does not keep the sets' sigmas. These are a regional network's usual ones.
 _VERTICAL_SIGMA_M, _TERM_SIGMA_M = 0.2, 0.2
 
@@ -30,13 +32,18 @@ def comments(phases: bool, rule: EphemerisRule | None) -> list[str]:
     return [CORRECTED_MARK, f"The {what} are corrected. Turn the solver's own ionosphere model off.", *terms]
 
 
-def uncorrected_notices(observations: Observations, uncovered: Bools) -> Iterator[str]:
+def map_comment(lines: Sightlines, sigma_m: Floats) -> str:
+    """A map is less exact than sets, by as much as the day's TEC makes it, so the file keeps its typical sigma."""
+    return _MAP.format(f"{np.nanmedian(sigma_m / lines.pierce(_SHELL_KM)[1]):.2f}")
+
+
+def uncorrected_notices(observations: Observations, uncovered: Bools, noun: str = "set") -> Iterator[str]:
     """The epochs of the `uncovered` rows, as spans. If these are too many, the last takes in the rest."""
     all_s, times_s = np.unique(observations.epochs_s), np.unique(observations.gps_seconds[uncovered])
     if len(times_s):
         breaks = np.flatnonzero(np.diff(np.searchsorted(all_s, times_s)) > 1)[: _MOST_SPANS - 1] + 1
         spans = ", ".join(span_text(run_s[0], run_s[-1]) for run_s in np.split(times_s, breaks))
-        yield f"{len(times_s)} of {len(all_s)} epochs have no set or no orbits and {_UNCORRECTED}{spans}"
+        yield f"{len(times_s)} of {len(all_s)} epochs have no {noun} or no orbits and {_UNCORRECTED}{spans}"
 
 
 @dataclass(frozen=True)
@@ -45,6 +52,7 @@ class Marks:
 
     rule: EphemerisRule | None  # the ephemerides whose terms it holds; None if it holds none
     uncorrected_s: Floats  # (spans, 2)
+    vertical_sigma_m: float = _VERTICAL_SIGMA_M
 
     @classmethod
     def of(cls, document: Document) -> "Marks":
@@ -54,10 +62,15 @@ class Marks:
         rule = re.search(_TERMS.format("(nearest|newest)"), text)
         spans = re.search(rf"{_UNCORRECTED}((?:{_TIME} to {_TIME}(?:, )?)+)", text)
         times_s = [parse_time(time) for time in re.findall(_TIME, spans[1] if spans else "")]
-        return cls(None if not rule else "newest" if rule[1] == "newest" else "nearest", np.reshape(times_s, (-1, 2)))
+        sigma = re.search(_MAP.format(r"(\d+\.\d+)"), text)
+        return cls(
+            None if not rule else "newest" if rule[1] == "newest" else "nearest",
+            np.reshape(times_s, (-1, 2)),
+            float(sigma[1]) if sigma else _VERTICAL_SIGMA_M,
+        )
 
     def delays(self, lines: Sightlines) -> tuple[Floats, Floats]:
-        return np.where(self._covers(lines), 0.0, np.nan), _VERTICAL_SIGMA_M * lines.pierce(450.0)[1]
+        return np.where(self._covers(lines), 0.0, np.nan), self.vertical_sigma_m * lines.pierce(_SHELL_KM)[1]
 
     def terms(self, lines: Sightlines, satellite: Strings, iode: Ints) -> RangeTerms:
         has = self._covers(lines) & np.isin(satellite.astype("U1"), ("G", "E"))

@@ -11,6 +11,7 @@ from ionocorr.correct.position_options import PositionOptions, systems_used
 from ionocorr.correct.refusals import no_orbits
 from ionocorr.correct.terms import terms_of
 from ionocorr.errors import InputError
+from ionocorr.formats.kinds import Holds
 from ionocorr.formats.observations import Recording, satellite_keys
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.orbits import Orbits
@@ -54,9 +55,12 @@ class PositionTask:
             if not self._navigation:
                 raise InputError("holds satellite terms, which need broadcast orbits: give them with --nav", name)
             log.info("%s: holds satellite terms, so the %s broadcast ephemerides are used", name, marks.rule)
+            _name_skipped(products, Holds.PRECISE_ORBITS, "the file's satellite terms belong to broadcast orbits")
             precise, rule = None, marks.rule
         self._terms = self._choose_terms(bool(precise))
-        biases = None if self._terms else products.biases  # terms hold the satellites' code biases already
+        biases = None if self._terms else products.biases
+        if self._terms:
+            _name_skipped(products, Holds.BIASES, "the satellite terms hold the code biases already")
         self._ranging = Ranging(Orbits(self._navigation, precise), options.band, systems_used(options), rule, biases)
         self._check_ranges()
         self.by_klobuchar, self.model = self._choose_model()
@@ -119,6 +123,8 @@ class PositionTask:
             if has_sets or asked == "klobuchar":
                 raise InputError("has been corrected by ionocorr already, and must not be corrected twice", self.name)
             return False, "no ionosphere model, as the file is corrected"
+        if self._sets is not None and self._sets.is_map:
+            return False, "the IONEX map"
         if has_sets:
             return False, "the sets and their satellite terms" if self._terms else "the sets"
         if self._navigation.klobuchars and asked != "none":
@@ -146,6 +152,13 @@ class PositionTask:
             log.info("%s: no healthy orbit and clock for %s", self.name, " ".join(left_out))
         if not (self._navigation or ranging.biases):
             log.warning("SP3 files hold no group delays, which costs metres: add a navigation or bias file with --nav")
+
+
+def _name_skipped(products: Inputs, content: Holds, reason: str) -> None:
+    if names := [source.name for _, source in products.holding_any(content)]:
+        from ionocorr.inputs.unused import listed
+
+        log.info("%s: skipped, as %s", listed(names), reason)
 
 
 def _shows_motion(residuals: Residuals) -> bool:

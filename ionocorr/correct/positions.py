@@ -4,6 +4,8 @@ import logging
 from collections.abc import Iterable
 from dataclasses import replace
 
+import numpy as np
+
 from ionocorr.correct.job import CorrectOptions
 from ionocorr.correct.marks import Marks
 from ionocorr.correct.opening import as_sets, middle_s, open_products, open_receiver_data
@@ -34,6 +36,7 @@ def position(
     """The receiver's position at each epoch of `source`. `nav` names navigation, SP3 or code bias files.
 
     RINEX, UBX, RTCM 3 and Android pseudoranges are solved. A log with none gives the receiver's own fixes, corrected.
+    `sets` is as for `as_sets`.
     """
     return solve_file(source, sets, nav, options).fixes
 
@@ -45,11 +48,11 @@ def solve_file(
     options: PositionOptions | None = None,
 ) -> Solution:
     """As `position`, with the residuals."""
-    options, products = options or PositionOptions(), open_products(nav)
+    options, products = options or PositionOptions(), open_products(nav, (source, sets))
     sets = None if sets is None else as_sets(sets)
     read = _read(source, sets, products, options)
     if isinstance(read, Fixes):
-        return Solution(read, None)
+        return Solution(_credited(read, sets), None)
     task = PositionTask(*read, sets, products, options)
     solution, name = task.solve(), task.name
     if solution is None or not len(solution.fixes):
@@ -61,17 +64,25 @@ def solve_file(
         raise no_delays(sets, first_s, last_s, float(lat_deg), float(lon_deg), name)
     log.info("%s: solved %d of %d epochs with %s", name, len(fixes), len(task.observations.epochs_s), task.model)
     if fixes.corrected.any() and not fixes.corrected.all():
-        bare_s, lack = fixes.gps_seconds[~fixes.corrected], "Klobuchar terms yet" if task.by_klobuchar else "set"
+        bare_s = fixes.gps_seconds[~fixes.corrected]
+        lack = "Klobuchar terms yet" if task.by_klobuchar else "map" if sets and sets.is_map else "set"
         notice = "%s: %d positions have no %s and are not corrected, within %s"
         log.warning(notice, name, len(bare_s), lack, span_text(bare_s[0], bare_s[-1]))
-    return solution
+    return replace(solution, fixes=_credited(fixes, sets))
+
+
+def _credited(fixes: Fixes, sets: Sets | None) -> Fixes:
+    """The solvers and the bridge say "sets" of whatever gave them delays."""
+    if sets is None or not sets.is_map or fixes.applied is None:
+        return fixes
+    return replace(fixes, applied=np.where(fixes.applied == "sets", "map", fixes.applied))
 
 
 def _read(
     source: AnyPath, sets: Sets | None, products: Inputs, options: PositionOptions
 ) -> tuple[str, Recording, Marks | None] | Fixes:
     """A file's name, measurements and marks; or, if it holds no pseudoranges, the receiver's own fixes."""
-    kind, document = open_receiver_data(source, lambda kind: kind.solve)
+    kind, document = open_receiver_data(source, lambda kind: kind.solve, products)
     assert kind.solve
     near_s = middle_s(products.orbits) if options.near_s is None else options.near_s
     wanted = band_signals(options.band, systems_used(options), "CL" if options.solver == "epoch" else "CLDS")
@@ -89,6 +100,10 @@ def _own_fixes(document: Document, sets: Sets | None, products: Inputs, options:
 
     if options.smooth or options.ionosphere or options.static:
         raise InputError("holds no pseudoranges, which --smooth, --static and --ionosphere need", document.name)
+    if sets is None and products.given:
+        log.warning(
+            "%s: skipped, as the receiver's own fixes need no orbits unless --sets corrects them", products.name
+        )
     choices = CorrectOptions(
         receiver_model=options.receiver_model,
         satellite_terms=options.satellite_terms,

@@ -8,7 +8,7 @@ import numpy as np
 
 from ionocorr.arrays import Bools, Floats, Ints, Strings
 from ionocorr.correct.job import CorrectSummary, Job
-from ionocorr.correct.marks import comments, uncorrected_notices
+from ionocorr.correct.marks import comments, map_comment, uncorrected_notices
 from ionocorr.correct.refusals import no_delays, no_orbits
 from ionocorr.correct.terms import row_terms
 from ionocorr.errors import InputError
@@ -21,6 +21,7 @@ from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.signals import L1_HZ, SPEED_OF_LIGHT_M_S, SYSTEM_NAMES, frequency_hz
 from ionocorr.positioning.pseudoranges import RangeTerms
 from ionocorr.positioning.single_point import rough_track_m
+from ionocorr.sets.collection import noun_of
 
 log = logging.getLogger(__name__)
 
@@ -38,9 +39,9 @@ def correct_ranges(
     """
     observations = _read(job, read)
     lines = _sightlines(job, observations)
-    delay_m = np.full(len(observations), np.nan)
+    delay_m, sigma_m = np.full((2, len(observations)), np.nan)
     seen = np.isfinite(lines.elevation_deg)
-    delay_m[seen] = job.sets.delay(lines[seen])[0]
+    delay_m[seen], sigma_m[seen] = job.sets.delay(lines[seen])
     terms = row_terms(job, lines, observations.satellite, np.isfinite(delay_m))
     delay_m[terms.faulty] = np.nan
     changes = list(_changes(job, observations, delay_m, np.nan_to_num(terms.term_m)))
@@ -61,7 +62,7 @@ def correct_ranges(
     notices = [
         *_satellite_notices(job, observations.satellite, covered & incomplete & ~terms.faulty, seen, delay_m),
         *_term_notices(observations, terms, covered & ranged),
-        *uncorrected_notices(observations, ranged & ~covered),
+        *uncorrected_notices(observations, ranged & ~covered, noun_of(job.sets)),
     ]
     for notice in notices:
         log.warning("%s: %s", job.document.name, notice)
@@ -69,6 +70,8 @@ def correct_ranges(
         notices.append(f"{with_term} of the {corrected.sum()} corrected observations have a satellite term")
         log.info("%s: %s", job.document.name, notices[-1])
     marks = comments(job.options.phase, job.options.ephemeris if np.isfinite(terms.term_m).any() else None)
+    if job.sets.is_map:
+        marks.append(map_comment(lines[corrected], sigma_m[corrected]))
     data = editor.finish([*marks, *(notice[0].upper() + notice[1:] for notice in notices)])
     left = ranged & ~corrected
     counts = (int(rows.sum()) for rows in (corrected, left & ~blank, left & blank))
@@ -148,7 +151,7 @@ def _satellite_notices(job: Job, satellite: Strings, failed: Bools, seen: Bools,
     fate = "stand uncorrected beside corrected ones" if job.options.keep_uncorrected else "are blanked"
     causes = {
         "no healthy orbit": ~seen,
-        "no set for their direction": seen & np.isnan(delay_m),
+        f"no {noun_of(job.sets)} for their direction": seen & np.isnan(delay_m),
         "an unknown frequency": np.isfinite(delay_m),
     }
     for cause, rows in causes.items():

@@ -3,7 +3,7 @@
 from ionocorr.errors import InputError
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.inputs.spans import orbits_span_text, span_text
-from ionocorr.sets.collection import Sets
+from ionocorr.sets.collection import Sets, noun_of, what_is_covered
 
 
 def no_orbits(orbits: Orbits, first_s: float, last_s: float, name: str) -> InputError:
@@ -20,8 +20,8 @@ def no_orbits(orbits: Orbits, first_s: float, last_s: float, name: str) -> Input
 def not_covered(sets: Sets, first_s: float, last_s: float, lat_deg: float, lon_deg: float, name: str) -> InputError:
     """The error for data that no set applies to."""
     return InputError(
-        f"no set covers it: it runs from {span_text(first_s, last_s)} at latitude {lat_deg:.1f}, "
-        f"longitude {lon_deg:.1f}. What the sets cover: {sets.coverage()}",
+        f"no {noun_of(sets)} covers it: it runs from {span_text(first_s, last_s)} at latitude {lat_deg:.1f}, "
+        f"longitude {lon_deg:.1f}. {what_is_covered(sets)}",
         name,
     )
 

@@ -3,7 +3,7 @@
 import logging
 import math
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -37,6 +37,7 @@ class Inputs:
     observation_files: tuple[ObservationFile, ...]
     logged_navigation: tuple[Navigation, ...] = field(default=(), repr=False)  # from receivers' logs
     given: tuple[Path, ...] = ()  # the files and folders as the user named them
+    strays: Mapping[Source, str] = field(default_factory=dict)  # what serves no command, and why
 
     @property
     def name(self) -> str | None:
@@ -74,6 +75,7 @@ class Inputs:
             tuple(file for file in self.observation_files if file.source not in gone),
             self.logged_navigation,
             self.given,
+            self.strays,
         )
         vars(rest).update(vars(self) | vars(rest))
         return rest
@@ -109,31 +111,39 @@ class Inputs:
 
 def gather(paths: AnyPath | Iterable[AnyPath]) -> Inputs:
     """Look at the start of every file, in folders and their subfolders too. Stray files are named and skipped."""
+    inputs = sort_files(paths)
+    for source, reason in inputs.strays.items():
+        log.info("%s: skipped, as %s", source.name, reason)
+    return inputs
+
+
+def sort_files(paths: AnyPath | Iterable[AnyPath]) -> Inputs:
+    """As `gather`, for a command that names the strays itself, with what else it will not use."""
     given = tuple(map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths))
     sources, files = [], []
-    for path in _files(given, set()):
+    strays: dict[Source, str] = {}
+    for path in _files(given, set(), strays):
         for source in list_sources(path):
             head = source.peek()
             if (kind := detect(head)) is None:
-                what = "no kind of file that ionocorr reads" if head else "empty"
-                log.info("%s: skipped, as it is %s", source.name, what)
+                strays[source] = "it is no kind of file that ionocorr reads" if head else "it is empty"
                 continue
             if kind.holds in _OF_NO_USE:
-                log.info("%s: skipped, as this kind of file (%s) holds no observations or products", source.name, kind)
+                strays[source] = f"this kind of file ({kind}) holds no observations or products"
             elif kind.holds is Holds.PHONE_LOG:
-                log.info("%s: skipped, as a phone's log serves neither as a station nor as a product", source.name)
+                strays[source] = "a phone's log serves neither as a station nor as a product"
             sources.append((kind, source))
             if kind.holds is Holds.OBSERVATIONS and (file := observation_file(kind, source, head)):
                 files.append(file)
     logs, logged = _logs(Inputs(tuple(sources), tuple(files)))
     files = sorted([*files, *logs], key=lambda file: (file.start_s, file.source.name))
-    inputs = Inputs(tuple(sources), _told_apart(files), tuple(logged), given)
+    inputs = Inputs(tuple(sources), _told_apart(files), tuple(logged), given, strays)
     if len(inputs.stations) > limits.MAX_STATIONS:
         raise InputError(f"the input holds {len(inputs.stations)} stations; the limit is {limits.MAX_STATIONS}")
     return inputs
 
 
-def _files(paths: Iterable[Path], seen: set[Path]) -> Iterator[Path]:
+def _files(paths: Iterable[Path], seen: set[Path], strays: dict[Source, str]) -> Iterator[Path]:
     """Each file once, however many links lead to it."""
     for path in paths:
         if (real := Path(os.path.realpath(path))) in seen:
@@ -148,9 +158,9 @@ def _files(paths: Iterable[Path], seen: set[Path]) -> Iterator[Path]:
             raise InputError(f"cannot be read: {error.strerror}", path) from None
         for entry in entries:
             if entry.name.startswith(".") or not (entry.is_dir() or entry.is_file()):
-                log.info("%s: skipped, as it is hidden or not an ordinary file", entry)
+                strays[Source(entry)] = "it is hidden or not an ordinary file"
             else:
-                yield from _files([entry], seen)
+                yield from _files([entry], seen, strays)
 
 
 def _logs(others: Inputs) -> tuple[list[ObservationFile], list[Navigation]]:

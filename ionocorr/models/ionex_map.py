@@ -10,7 +10,7 @@ from ionocorr.geodesy.mapping import modified_mapping
 from ionocorr.geodesy.sightlines import Sightlines, lat_lon_deg
 from ionocorr.geodesy.timescales import DAY_S
 
-_SUN_DEG_S = 360 / DAY_S
+SUN_DEG_S = 360 / DAY_S
 _Field = Callable[[IonexMaps], Floats | None]
 
 
@@ -31,7 +31,7 @@ class MapEstimate:
     def _slant(self, lines: Sightlines, field: _Field) -> Floats:
         slant_tecu = np.full(len(lines), np.nan)
         for maps in self.files:
-            first_s, last_s = _span_s(maps)
+            first_s, last_s = served_span_s(maps)
             rows = np.flatnonzero(np.isnan(slant_tecu) & (lines.gps_seconds >= first_s) & (lines.gps_seconds <= last_s))
             if len(rows) and (grids := field(maps)) is not None:
                 asked = lines[rows]
@@ -42,7 +42,7 @@ class MapEstimate:
         return slant_tecu
 
 
-def _span_s(maps: IonexMaps) -> tuple[float, float]:
+def served_span_s(maps: IonexMaps) -> tuple[float, float]:
     """Older files centre their maps in the day's intervals (01:00 to 23:00), and serve from midnight to midnight."""
     first_s, last_s = maps.gps_seconds[0], maps.gps_seconds[-1]
     half_step_s = (last_s - first_s) / max(len(maps.gps_seconds) - 1, 1) / 2
@@ -69,7 +69,7 @@ def _vertical(maps: IonexMaps, grids: Floats, gps_seconds: Floats, lat_deg: Floa
 
         return np.where(part < 1, (1 - part) * read(earlier), 0) + np.where(part > 0, part * read(later), 0)
 
-    turned = blend(_SUN_DEG_S)
+    turned = blend(SUN_DEG_S)
     return np.where(np.isnan(turned), blend(0.0), turned) if np.isnan(turned).any() else turned
 
 

@@ -10,7 +10,7 @@ from ionocorr.formats.kinds import Layout, kind_of
 from ionocorr.formats.table import Table, column_key, format_numbers, read_table, write_table
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.output import AnyPath
-from ionocorr.sets.collection import Sets
+from ionocorr.sets.collection import Sets, noun_of, what_is_covered
 
 log = logging.getLogger(__name__)
 
@@ -32,8 +32,8 @@ def with_delays(sets: Sets, path: AnyPath) -> bytes:
     lines = _sightlines(table)
     delay_m, sigma_m = sets.delay(lines)
     if missing := int(np.isnan(delay_m[lines.elevation_deg >= 0]).sum()):
-        notice = "%s: no set covers %d of %d rays. What the sets cover: %s"
-        log.warning(notice, table.name, missing, len(table), sets.coverage())
+        notice = "%s: no %s covers %d of %d rays. %s"
+        log.warning(notice, table.name, noun_of(sets), missing, len(table), what_is_covered(sets))
     if below := int((lines.elevation_deg < 0).sum()):
         log.warning("%s: %d of %d rays point below the horizon and get no delay", table.name, below, len(table))
     kept = [place for place, title in enumerate(table.header) if column_key(title) not in _ADDED]
