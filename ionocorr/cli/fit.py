@@ -31,12 +31,17 @@ def fit(
         str | None, typer.Option(metavar="ADDRESS", help="Read the station-days on a Dask cluster.")
     ] = None,
 ) -> None:
-    """Fit the ionosphere to a network's files, and pack it into sets."""
+    """Fit the ionosphere to a network's files, and pack it into sets.
+
+    IONEX maps with no observations are packed as they are, for --region.
+    """
     from ionocorr.fitting import fit as fitting
+    from ionocorr.fitting.map_fit import no_observations, packs_maps
     from ionocorr.fitting.options import method_of, needs_observations
+    from ionocorr.fitting.unused_inputs import name_unused_in_fit
     from ionocorr.formats.kinds import Holds
     from ionocorr.inputs.cluster import dask_executor
-    from ionocorr.inputs.gathering import gather
+    from ionocorr.inputs.gathering import sort_files
     from ionocorr.report.zenith import PLOT_FORMATS, zenith_csv, zenith_plot
 
     if not paths and needs_observations(options):
@@ -49,7 +54,10 @@ def fit(
         raise typer.BadParameter(f"the name must end in one of {', '.join(PLOT_FORMATS)}", param_hint="--plot")
     outputs = [path for path in (output, ionex, report, zenith, plot, save_state) if path]
     check_distinct(*outputs)
-    inputs = gather(paths or [])
+    inputs = sort_files(paths or [])
+    name_unused_in_fit(inputs, options, compared=report is not None, outputs=outputs)
+    if packs_maps(inputs, options) and (save_state or scheduler):
+        raise no_observations(inputs, ["--save-state" if save_state else "--scheduler"])
     # An earlier run's sets or state may lie in an input folder; they are not read, and may be replaced.
     read = [source.path for kind, source in inputs.sources if kind.holds not in (Holds.SETS, Holds.FILTER_STATE)]
     for path in outputs:

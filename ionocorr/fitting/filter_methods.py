@@ -1,6 +1,5 @@
 """The methods that run the Kalman filter, set up from the inputs and options."""
 
-import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +7,6 @@ from pathlib import Path
 from ionocorr.errors import InputError
 from ionocorr.fitting.background import background_of
 from ionocorr.fitting.options import FitOptions
-from ionocorr.formats.kinds import Holds
 from ionocorr.inputs.gathering import Inputs
 from ionocorr.models.background import Background
 from ionocorr.models.filter import prior
@@ -19,8 +17,6 @@ from ionocorr.models.filter.tracker import Tracker
 from ionocorr.observe.rays import Rays
 from ionocorr.observe.soundings import Soundings
 from ionocorr.observe.spacecraft import LOOK_AHEAD_S, Spacecraft, Surroundings
-
-log = logging.getLogger(__name__)
 
 _REACH_KM = 1500.0  # as far as low rays cross the F layer
 
@@ -34,9 +30,7 @@ def assimilate(inputs: Inputs, options: FitOptions) -> Filtering:
 
 
 def _filtering(inputs: Inputs, options: FitOptions, background: Background | None) -> Filtering:
-    given = None if options.causal else inputs.biases
-    if options.causal and inputs.holding_any(Holds.BIASES):
-        log.info("the bias files are left out: they were solved after the fact, and this fit is causal")
+    given = None if options.causal else inputs.biases  # those in files were solved after the fact
     published = options.preset == "published"
     tracker = Tracker(prior.PUBLISHED if published else None, background, given)
     recent: list[State] = []

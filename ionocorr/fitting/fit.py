@@ -6,9 +6,12 @@ from concurrent.futures import Executor
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ionocorr.fitting.klobuchar_notice import warn_of_missing_klobuchar
+from ionocorr.fitting.map_fit import fit_maps, packs_maps
 from ionocorr.fitting.options import FitOptions, method_of, needs_observations
 from ionocorr.fitting.result import Fit
-from ionocorr.inputs.gathering import Inputs, gather
+from ionocorr.fitting.unused_inputs import name_unused_in_fit
+from ionocorr.inputs.gathering import Inputs, sort_files
 from ionocorr.observe.network import read_days
 from ionocorr.observe.rays import Rays
 from ionocorr.output import AnyPath
@@ -17,10 +20,21 @@ from ionocorr.output import AnyPath
 def fit(
     paths: Inputs | AnyPath | Iterable[AnyPath], options: FitOptions | None = None, executor: Executor | None = None
 ) -> Fit:
-    """Fit the ionosphere to files and folders, and pack it. `executor` reads the station-days, in place of threads."""
-    inputs, options = paths if isinstance(paths, Inputs) else gather(paths), options or FitOptions()
-    days = read_days(inputs, executor) if inputs.observation_files or needs_observations(options) else []
-    return fit_rays(days, inputs, options)
+    """Fit the ionosphere to files and folders, and pack it. `executor` reads the station-days, in place of threads.
+
+    IONEX maps with no observations are packed as they are. A caller that gives `Inputs` names the unused files itself.
+    """
+    inputs, options = paths if isinstance(paths, Inputs) else sort_files(paths), options or FitOptions()
+    if inputs is not paths:
+        name_unused_in_fit(inputs, options)
+    if packs_maps(inputs, options):
+        with threadpool_limits(1):
+            result = fit_maps(inputs, options)
+    else:
+        days = read_days(inputs, executor) if inputs.observation_files or needs_observations(options) else []
+        result = fit_rays(days, inputs, options)
+    warn_of_missing_klobuchar(result, inputs.navigation)
+    return result
 
 
 def fit_rays(days: Iterable[Rays], inputs: Inputs, options: FitOptions) -> Fit:

@@ -17,6 +17,8 @@ class Can(Enum):
     FORECAST = auto()
     SATELLITE_TERMS = auto()
     TAKE_BACKGROUND = auto()  # IRI at some flux, or a user's maps
+    TAKE_BIASES = auto()  # from files
+    TAKE_SOUNDINGS = auto()  # from altimeters and Swarm
     DO_WITHOUT_OBSERVATIONS = auto()
     SHAPE_WINDOWS = auto()  # their length, the shell's height and how the variances are estimated
     CHOOSE_LEVELS = auto()
@@ -42,23 +44,26 @@ class MethodRow:
         return _load(self.driver)
 
 
-_FILTERING = {Can.FILTER, Can.FORECAST, Can.SATELLITE_TERMS}
+_TAKING_ALL = {Can.TAKE_BIASES, Can.TAKE_SOUNDINGS}
+_FILTERING = _TAKING_ALL | {Can.FILTER, Can.FORECAST, Can.SATELLITE_TERMS}
 _WINDOWED = {Can.SHAPE_WINDOWS, Can.SATELLITE_TERMS}
 
 METHODS = {
     "bspline": MethodRow(
         "filter_methods.bspline",
         _FILTERING,
-        windowed=MethodRow("windowed_methods.windowed_spline", _WINDOWED | {Can.CHOOSE_LEVELS}),
+        windowed=MethodRow("windowed_methods.windowed_spline", _WINDOWED | _TAKING_ALL | {Can.CHOOSE_LEVELS}),
     ),
     "assimilate": MethodRow(
         "filter_methods.assimilate", _FILTERING | {Can.TAKE_BACKGROUND, Can.DO_WITHOUT_OBSERVATIONS}
     ),
-    "harmonic": MethodRow("windowed_methods.harmonic", _WINDOWED | {Can.TAKE_BACKGROUND, Can.CHOOSE_DEGREE}),
-    "station": MethodRow("windowed_methods.single_station", _WINDOWED | {Can.GIVE_ZENITH}),
+    "harmonic": MethodRow(
+        "windowed_methods.harmonic", _WINDOWED | {Can.TAKE_BACKGROUND, Can.CHOOSE_DEGREE, Can.TAKE_SOUNDINGS}
+    ),
+    "station": MethodRow("windowed_methods.single_station", _WINDOWED | {Can.GIVE_ZENITH, Can.TAKE_BIASES}),
     "fourier": MethodRow(
         "fourier_fit.absolute_delays",
-        {Can.FORECAST, Can.SUIT_RECEIVER_MODEL},
+        _TAKING_ALL | {Can.FORECAST, Can.SUIT_RECEIVER_MODEL},
         driver="fourier_fit.fit_fourier",
         sets_repeat=False,
     ),

@@ -1,7 +1,7 @@
 """What a fit can be asked for."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Final, Literal
 
 from ionocorr.errors import InputError
@@ -17,6 +17,16 @@ SEARCH: Final = "search"
 _MOST_LEVEL, _MOST_DEGREE = 4, 20
 _MOST_AHEAD_H = 72
 _WINDOW_FIELDS = ("levels", "window_minutes", "shell_km", "variance_method")
+_FLAGS = {  # where a flag is not its field's name
+    "budget_bytes": "bytes",
+    "start_s": "start",
+    "end_s": "end",
+    "lead_minutes": "lead",
+    "forecast_hours": "forecast",
+    "window_minutes": "window",
+    "shell_km": "shell",
+    "variance_method": "variances",
+}
 
 # The fields that only some methods take, and what the others are told. {} stands for the methods that can.
 _NEEDS = (
@@ -116,6 +126,13 @@ def method_of(options: FitOptions) -> MethodRow:
 def needs_observations(options: FitOptions) -> bool:
     """A saved state can forecast by itself, and a background can stand alone."""
     return options.resume is None and Can.DO_WITHOUT_OBSERVATIONS not in method_of(options).can
+
+
+def flags_beside(options: FitOptions, *allowed: str) -> list[str]:
+    """The flags of the fields that are given and are not `allowed`, for a job that is not a whole fit."""
+    implied = ("causal",) if options.lead_minutes else ()
+    names = (field.name for field in fields(options) if field.name not in (*allowed, *implied))
+    return [f"--{_FLAGS.get(name, name).replace('_', '-')}" for name in names if _gives_any(options, (name,))]
 
 
 def _gives_any(options: FitOptions, names: tuple[str, ...]) -> bool:

@@ -94,6 +94,7 @@ class Fit:
     _filtering: Filtering | None = field(default=None, repr=False)
     curves: tuple[Curve, ...] = ()  # searches over all the days; each day has its own too
     notes: tuple[str, ...] = ()
+    from_maps: bool = False  # IONEX maps were packed as they are, so no method ran
 
     @property
     def zenith(self) -> tuple[ZenithSeries, ...]:
@@ -106,7 +107,8 @@ class Fit:
         rate = f", {8 * size / span_s:.2f} bit/s" if span_s and method_of(self.options).sets_repeat else ""
         lines = [line for day in self.days for line in day.lines()]
         lines += [line for _, line in annual_sinusoids(self.zenith).values()]
-        return "\n".join([*lines, f"{self.options.method}: {self.sets.coverage()}", *self.notes, f"{size} bytes{rate}"])
+        origin = "packed from IONEX maps" if self.from_maps else self.options.method
+        return "\n".join([*lines, f"{origin}: {self.sets.coverage()}", *self.notes, f"{size} bytes{rate}"])
 
     def save_ionex(self, path: AnyPath) -> None:
         """Maps of vertical TEC and of its RMS, with the last day's GPS and GLONASS P1-P2 biases where there are any."""
@@ -118,6 +120,8 @@ class Fit:
 
     def save_state(self, path: AnyPath) -> None:
         """The filter's state, for `FitOptions.resume`."""
+        if self.from_maps:
+            raise InputError("maps were packed as they are, so there is no filter state to save")
         if not self._filtering:
             raise InputError(f"only {methods_that(Can.FILTER)} have a filter state to save")
         write_output(path, state_bytes(self._filtering.tracker, self._filtering.recent))

@@ -1,6 +1,5 @@
 """The methods that solve window by window, set up from the inputs and options."""
 
-import logging
 from dataclasses import replace
 from typing import Any
 
@@ -13,9 +12,7 @@ from ionocorr.models.windowed.harmonic import Harmonic
 from ionocorr.models.windowed.sources import Sources
 from ionocorr.models.windowed.spline import PUBLISHED_LEVELS, WindowedSpline
 from ionocorr.observe.civil_bias import with_civil_links
-from ionocorr.observe.spacecraft import SOUNDING_CONTENTS, Spacecraft
-
-log = logging.getLogger(__name__)
+from ionocorr.observe.spacecraft import Spacecraft
 
 _PUBLISHED_WINDOW_MINUTES = 120
 
@@ -33,8 +30,6 @@ def harmonic(inputs: Inputs, options: FitOptions) -> Method:
 
 
 def single_station(inputs: Inputs, options: FitOptions) -> Method:
-    for _, source in inputs.holding_any(*SOUNDING_CONTENTS):
-        log.warning("%s: skipped, as the method station uses a station's code alone", source.name)
     return SingleStation(Sources(with_civil_links(inputs)), inputs.maps, options.exponent, **_settings(options))
 
 

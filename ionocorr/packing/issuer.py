@@ -17,13 +17,21 @@ from ionocorr.packing.pack import MIN_BUDGET_BYTES, Packer
 from ionocorr.sets.klobuchar_terms_set import klobuchar_frames
 
 MARGIN_KM = 300.0
-_NO_DATA_AGE_S = 7 * DAY_S  # a set made from the background alone ranks below any other
+NO_DATA_AGE_S = 7 * DAY_S  # a set made from the background alone ranks below any other
 
 
 class Issuer:
     """With a `lag`, a window may use data that many windows older; with 0, all that has been noted."""
 
-    def __init__(self, budget_bytes: int, region: Region | None = None, lag: int = 0, key: bytes | None = None) -> None:
+    def __init__(
+        self,
+        budget_bytes: int,
+        region: Region | None = None,
+        lag: int = 0,
+        key: bytes | None = None,
+        no_data_age_s: float = NO_DATA_AGE_S,
+    ) -> None:
+        self._no_data_age_s = no_data_age_s
         self._budget_bytes, self._region, self._lag, self._key = budget_bytes, region, lag, key
         self._end_s = math.inf  # where the data end, if that is known to be inside their last window
         self._since: dict[Station, float] = {}  # the first window with each station's data
@@ -75,13 +83,13 @@ class Issuer:
             uses_later_data = self._lag <= 0 and count < len(self._busy)  # the window lies in a gap between data
             forecast = is_stale and not uses_later_data
         else:
-            age_s, forecast = _NO_DATA_AGE_S, True
+            age_s, forecast = self._no_data_age_s, True
         extra = self._klobuchar(start_s, navigation)
         return extra + self._packer[1].pack(estimate, start_s, WINDOW_S, age_s, forecast, spare_bytes=len(extra))
 
     def _klobuchar(self, start_s: float, navigation: Navigation | None) -> bytes:
         """Left out where the budget cannot hold both sets."""
-        if start_s < self._klobuchar_until_s or not navigation:
+        if start_s < self._klobuchar_until_s or navigation is None:
             return b""
         terms = navigation.klobuchar_at(start_s)
         if not terms:

@@ -35,7 +35,9 @@ def fit_report(fit: Fit, paths: Inputs | AnyPath | Iterable[AnyPath] = ()) -> by
     rivals, spans = rivals_of(inputs), fit.sets.spans()
     size, covered_s = len(fit.sets.to_bytes()), sum(end_s - start_s for start_s, end_s in spans)
     headlines = [
-        ("Published method" if fit.options.preset == "published" else "Method", fit.options.method),
+        ("Packed from", "IONEX maps")
+        if fit.from_maps
+        else ("Published method" if fit.options.preset == "published" else "Method", fit.options.method),
         ("Stations", f"{len(fit.stations):,}"),
         ("Rays", f"{sum(day.ray_count for day in fit.days):,}"),
         ("Sets", f"{size:,} bytes"),
