@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ionocorr.cli.common import check_distinct, emit, printable
+from ionocorr.cli.common import bad_usage, check_distinct, emit, printable
 from ionocorr.cli.fit_options import with_fit_options
 from ionocorr.output import check_output, write_output
 
@@ -18,8 +18,12 @@ if TYPE_CHECKING:
 def validate(
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files or folders, as for `fit`.")],
     options: "FitOptions",
+    sets: Annotated[
+        str | None,
+        typer.Option(metavar="FILE|ADDRESS", help="Score these sets, or this IONEX map, at each station, with no fit."),
+    ] = None,
     station: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Leave out only this one. May be repeated, or a list A,B.")
+        list[str] | None, typer.Option(metavar="NAME", help="Score only this one. May be repeated, or a list A,B.")
     ] = None,
     smooth: Annotated[bool, typer.Option(help="Score carrier-smoothed positions too.")] = True,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
@@ -31,19 +35,23 @@ def validate(
     The scores stand beside those of no correction, of Klobuchar's model and of any IONEX maps among the inputs.
     Positions are scored at the stations that a SINEX or CSV file gives coordinates for.
     """
-    from ionocorr.inputs.gathering import gather
     from ionocorr.scoring import validate as validation
 
     check_distinct(output, report)
-    inputs = gather(paths)
+    if sets is not None:
+        with bad_usage("--sets"):
+            validation.check_only_span(options)
+    inputs = validation.validation_inputs(paths, options, sets)
     for path in filter(None, (output, report)):
-        check_output(path, inputs.paths)
+        check_output(path, [*inputs.paths, *filter(None, (sets, options.background))])
     names = [name for names in station or () for name in names.split(",") if name.strip()]
-    scores = validation.validate(inputs, options, names or None, smooth)
+    scores = validation.validate(inputs, options, names or None, smooth, sets=sets)
     text = json.dumps(scores.to_dict(), indent=2) if as_json else printable(scores.table())
     emit(f"{text}\n".encode(), output)
     if report:
-        from ionocorr.fitting.fit import fit
+        from ionocorr.fitting.fit import fit_rays
+        from ionocorr.observe.network import read_days
         from ionocorr.report.validation_page import validation_report
 
-        write_output(report, validation_report(scores, fit(inputs, options)))
+        of_all = fit_rays(read_days(inputs), inputs, options) if sets is None else None
+        write_output(report, validation_report(scores, of_all))

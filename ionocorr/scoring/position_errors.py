@@ -18,8 +18,8 @@ from ionocorr.observe.surveyed import surveyed_days
 from ionocorr.positioning.bands import band_signals
 from ionocorr.positioning.pseudoranges import pseudoranges
 from ionocorr.positioning.single_point import solve_positions
-from ionocorr.positioning.smoothing import MEMORY_S
-from ionocorr.scoring.scores import OURS, SMOOTHED, WITH_TERMS, PositionErrors
+from ionocorr.positioning.smoothing import BARE_MEMORY_S, MEMORY_S
+from ionocorr.scoring.scores import MAP, OURS, SMOOTHED, WITH_TERMS, PositionErrors
 from ionocorr.sets.collection import Sets
 
 
@@ -64,9 +64,11 @@ def _fixes(
         yield "none", solve_positions(ranges)
         for name, rival in rivals.items():
             yield name, solve_positions(ranges, delays_of(rival))
-        yield OURS, solve_positions(ranges, sets.delay)
+        ours = MAP if sets.is_map else OURS
+        yield ours, solve_positions(ranges, sets.delay)
         if terms := terms_of(sets):
-            yield OURS + WITH_TERMS, solve_positions(ranges, sets.delay, terms=terms)
+            yield ours + WITH_TERMS, solve_positions(ranges, sets.delay, terms=terms)
         if smooth and np.isfinite(ranges.code_minus_phase_m).any():
-            name = OURS + (WITH_TERMS if terms else "") + SMOOTHED
-            yield name, solve_positions(ranges, sets.delay, terms=terms, smooth_s=MEMORY_S)
+            name = ours + (WITH_TERMS if terms else "") + SMOOTHED
+            memory_s = BARE_MEMORY_S if sets.is_map else MEMORY_S  # as in `position`
+            yield name, solve_positions(ranges, sets.delay, terms=terms, smooth_s=memory_s)

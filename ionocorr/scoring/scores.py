@@ -12,6 +12,8 @@ from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.observe.rays import Station
 
 OURS = "ionocorr"  # the other models are "none", "Klobuchar" and one for each series of IONEX maps
+MAP = "map"  # in the place of OURS, when a given map is scored
+GIVEN_CAVEAT = "No station was left out: any that helped to make what is scored flatters it."
 WITH_TERMS, SMOOTHED = "+terms", "+smooth"  # what follows OURS in the names of further positions
 
 
@@ -44,11 +46,11 @@ class PositionErrors:
 
 @dataclass(frozen=True)
 class StationScore:
-    """One station, as predicted by a fit that never saw it."""
+    """One station, as predicted by a fit that never saw it, or by given sets."""
 
     station: Station
-    nearest_km: float  # to the closest station of the fit
-    set_bytes: int
+    nearest_km: float  # to the closest station of the fit; NaN for given sets
+    set_bytes: int  # 0 for a map
     covered: float  # the share of the station's rays for which the sets have an answer
     within_two_sigma: float | None  # the share of dSTEC errors, with the sigmas of the two rays taken as independent
     lines: Sightlines  # the rays scored: those covered, or all if none is
@@ -65,9 +67,15 @@ class StationScore:
 
 @dataclass(frozen=True)
 class Validation:
-    """The scores of all stations left out."""
+    """The scores of all stations left out, or of all at which given sets were scored."""
 
     stations: tuple[StationScore, ...]
+    given: str | None = None  # what the given sets or map are called; None if each station had its own fit
+
+    @property
+    def scored(self) -> str:
+        """The model that is on trial."""
+        return self.models[-1]
 
     @property
     def models(self) -> list[str]:
@@ -90,23 +98,26 @@ class Validation:
             "dstec_tecu": {model: self.mean_dstec_tecu(model) for model in self.models},
             "position_m": {model: self.mean_position_m(model) for model in self.position_models},
         }
-        return _rounded({"stations": {score.station.name: _figures(score) for score in self.stations}, "mean": mean})
+        figures = {"stations": {score.station.name: _figures(score) for score in self.stations}, "mean": mean}
+        return _rounded(figures | ({"given": self.given, "note": GIVEN_CAVEAT} if self.given else {}))
 
     def table(self) -> str:
         """The figures as text."""
-        text = "Error in the change of slant TEC (RMS, TECU) at stations left out of the fit\n\n" + self._ray_table()
+        subject = f"with {self.given}" if self.given else "at stations left out of the fit"
+        text = f"Error in the change of slant TEC (RMS, TECU) {subject}\n\n" + self._ray_table()
         if self.position_models:
             text += "\n\nError of L1 single-point positions (3-D RMS, m)\n\n" + self._position_table()
         if beyond := [score.station.name for score in self.stations if not score.covered]:
-            text += f"\n\nNot in the means, since the other stations' sets do not reach them: {' '.join(beyond)}"
-        return text
+            text += f"\n\n{not_reached(self)}: {' '.join(beyond)}"
+        return f"{text}\n\n{GIVEN_CAVEAT}" if self.given else text
 
     def _ray_table(self) -> str:
-        rows = [["station", *self.models, "covered", "in 2 sigma", "bytes", "nearest km"]]
+        rows = [["station", *self.models, "covered", "in 2 sigma", *(() if self.given else ("bytes", "nearest km"))]]
         for score in self.stations:
             errors = (_cell(score.dstec_tecu(model)) for model in self.models)
             shares = _cell(score.covered, ".1%"), _cell(score.within_two_sigma, ".1%")
-            rows.append([score.station.name, *errors, *shares, str(score.set_bytes), f"{score.nearest_km:.0f}"])
+            of_fit = () if self.given else (str(score.set_bytes), f"{score.nearest_km:.0f}")
+            rows.append([score.station.name, *errors, *shares, *of_fit])
         return _aligned([*rows, ["mean", *(_cell(self.mean_dstec_tecu(model)) for model in self.models)]])
 
     def _position_table(self) -> str:
@@ -115,15 +126,22 @@ class Validation:
         for score in self.stations:
             if score.positions:
                 errors = (_cell(score.position_m(model)) for model in models)
-                rows.append([score.station.name, *errors, _cell(score.positions[OURS].solved, ".1%")])
+                rows.append([score.station.name, *errors, _cell(score.positions[self.scored].solved, ".1%")])
         return _aligned([*rows, ["mean", *(_cell(self.mean_position_m(model)) for model in models)]])
+
+
+def not_reached(validation: Validation) -> str:
+    """What leads a list of the stations that have no covered ray."""
+    if validation.given:
+        return f"Not in the means, as they are not covered by {validation.given}"
+    return "Not in the means, since the other stations' sets do not reach them"
 
 
 def _figures(score: StationScore) -> dict[str, Any]:
     return {
         "lat_deg": score.station.lat_deg,
         "lon_deg": score.station.lon_deg,
-        "nearest_km": score.nearest_km,
+        "nearest_km": None if math.isnan(score.nearest_km) else score.nearest_km,
         "bytes": score.set_bytes,
         "rays": len(score.lines),
         "covered": score.covered,
