@@ -1,12 +1,16 @@
 """What a correction of any kind of file is given, and what it gives back."""
 
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from typing import Literal
 
+from firmware_host.wire import FOURIER
 from ionocorr.errors import InputError
 from ionocorr.formats.document import Document
+from ionocorr.geodesy.signals import SYSTEM_NAMES
 from ionocorr.inputs.gathering import Inputs
 from ionocorr.output import AnyPath
+from ionocorr.positioning.bands import SYSTEMS
 from ionocorr.positioning.pseudoranges import EphemerisRule, check_rule
 from ionocorr.sets.collection import Sets
 
@@ -30,6 +34,9 @@ class CorrectOptions:
             raise InputError(f"{self.place} is not a latitude and longitude in degrees and a height in metres")
         if self.receiver_model not in (None, "none", "klobuchar"):
             raise InputError(f"the receiver's model must be none or klobuchar, not {self.receiver_model!r}")
+        if self.systems is not None and not (set() < set(self.systems) <= set(SYSTEMS)):
+            letters = ", ".join(f"{system} ({SYSTEM_NAMES[system]})" for system in SYSTEMS)
+            raise InputError(f"the systems must be letters of {letters}, not {self.systems!r}")
         check_rule(self.ephemeris)
 
 
@@ -42,6 +49,13 @@ class Job:
     products: Inputs  # the orbits and the like that came with it
     options: CorrectOptions
     output: AnyPath  # only its name matters here: the caller writes it
+
+    @cached_property
+    def detailed_sets(self) -> Sets:
+        """All but the Fourier sets, which move a fix by their curves of its error and not by their delays."""
+        if not self.sets.of_kind(FOURIER):
+            return self.sets  # which may answer with no frames
+        return Sets(framed for framed in self.sets if framed.kind != FOURIER)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 from firmware_host.bridge import Bridge
 from firmware_host.clock import WEEK_S, Clock, wrapped
 from firmware_host.sky import ORBIT_REACH_S, REPORT_LIFE_S, Sky
+from ionocorr.arrays import Strings
 from ionocorr.geodesy.ephemerides import takes_earlier
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.positioning.pseudoranges import EphemerisRule
@@ -19,6 +20,12 @@ if TYPE_CHECKING:
     from firmware_host.sky import Orbit
 
 _NO_EPHEMERIS = -1  # an issue of data that no term belongs to
+
+
+def satellites_of(orbits: Orbits) -> Strings:
+    """Each that has an orbit at some time."""
+    broadcast = orbits.navigation.records["satellite"] if orbits.navigation else np.empty(0, "U3")
+    return np.union1d(broadcast, orbits.precise.samples["satellite"] if orbits.precise else broadcast)
 
 
 class Preview:
@@ -92,8 +99,7 @@ class LogSky(Sky):
     def __init__(self, clock: Clock, preview: Preview, given: Orbits, rule: EphemerisRule) -> None:
         super().__init__(clock)
         self._logged, self._given, self._rule = preview.orbits, given, rule
-        listed = [*(given.navigation.records["satellite"] if given.navigation else ())]
-        self._names = np.unique([*listed, *(given.precise.samples["satellite"] if given.precise else ())])
+        self._names = satellites_of(given)
         self._minute: int | None = None
         self._chords: dict[str, _Chord] = {}
         self._iodes: tuple[int | None, dict[str, int]] = None, {}

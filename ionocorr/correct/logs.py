@@ -10,13 +10,16 @@ from firmware_host import epoch
 from firmware_host.bridge import Bridge
 from firmware_host.clock import Clock
 from firmware_host.corrector import Corrector
+from firmware_host.site import Site
 from firmware_host.sky import Sky
 from firmware_host.splitter import Splitter
+from ionocorr.correct.bare_fixes import Answer, BareFixes, ServerBridge
 from ionocorr.correct.job import CorrectSummary, Job
 from ionocorr.correct.log_sky import LogSky, Preview
 from ionocorr.correct.on_device import corrector_for, era_s
 from ionocorr.correct.opening import middle_s
 from ionocorr.correct.outcomes import UNCHANGED, notices
+from ionocorr.correct.receiver_model import navigation_klobuchar_frames
 from ionocorr.correct.refusals import no_orbits, not_covered
 from ionocorr.errors import InputError
 from ionocorr.geodesy.timescales import format_time, leap_seconds
@@ -42,11 +45,14 @@ def split_log(data: bytes, name: str) -> list[tuple[str, bytes]]:
 def correct_log(job: Job) -> tuple[bytes, CorrectSummary]:
     """What a bridge would have sent, had it known the log's date, place and ephemerides from the start."""
     pieces = split_log(job.document.data, job.document.name)
-    preview = _preview(job, pieces)
+    bare = BareFixes(job) if job.options.receiver_model and job.products.orbits else None
+    preview = _preview(job, pieces, bare)
     log_sky = partial(LogSky, preview=preview, given=job.products.orbits, rule=job.options.ephemeris)
-    bridge = _bridge(
-        job, preview.first_s, corrector=corrector_for(job), make_sky=log_sky
-    )  # the preview knows the user's place
+    corrector = corrector_for(job)
+    if job.options.receiver_model == "klobuchar":
+        corrector.feed(navigation_klobuchar_frames(job))
+    # The preview knows the user's place.
+    bridge = _bridge(job, preview.first_s, bare.answer if bare else None, corrector=corrector, make_sky=log_sky)
     batches = range(0, len(pieces), 1000)
     data = b"".join(
         bridge.take(*piece) for at in track(batches, "Correcting", len(batches)) for piece in pieces[at : at + 1000]
@@ -54,6 +60,8 @@ def correct_log(job: Job) -> tuple[bytes, CorrectSummary]:
     counts = bridge.counts
     if epoch.CORRECTED not in counts:
         _refuse(job, preview, counts)
+    if bare:
+        bare.explain()
     for notice in notices(counts):
         log.warning("%s: %s", job.document.name, notice)
     unchanged = sum(counts.get(outcome, 0) for outcome in UNCHANGED)
@@ -63,6 +71,7 @@ def correct_log(job: Job) -> tuple[bytes, CorrectSummary]:
 def _bridge(
     job: Job,
     near_s: float | None,
+    open_sky: Callable[[int, Site], Answer] | None,
     *,
     place: tuple[float, float, float] | None = None,
     corrector: Corrector | None = None,
@@ -70,21 +79,23 @@ def _bridge(
 ) -> Bridge:
     options = job.options
     near_s = None if near_s is None else int(near_s)
-    bridge = Bridge(corrector, options.receiver_model, options.keep_uncorrected, place, near_s, make_sky=make_sky)
+    bridge = ServerBridge(corrector, options.receiver_model, options.keep_uncorrected, place, near_s, make_sky=make_sky)
+    bridge.open_sky = open_sky
     clock = bridge.epoch.clock
     clock.era_s = era_s(job.sets) or 0
     clock.leap_s = leap_seconds(near_s or clock.era_s)
     return bridge
 
 
-def _preview(job: Job, pieces: list[tuple[str, bytes]]) -> Preview:
+def _preview(job: Job, pieces: list[tuple[str, bytes]], bare: BareFixes | None) -> Preview:
     """The date is the log's own; failing that the user's, and then that of the orbits given."""
-    preview = Preview(_bridge(job, None, place=job.options.place), pieces)
+    note = bare.note if bare else None
+    preview = Preview(_bridge(job, None, note, place=job.options.place), pieces)
     if preview.first_s is not None:
         return preview
     near_s = middle_s(job.products.orbits) if job.options.near_s is None else job.options.near_s
     if near_s is not None:
-        preview = Preview(_bridge(job, near_s, place=job.options.place), pieces)
+        preview = Preview(_bridge(job, near_s, note, place=job.options.place), pieces)
     if preview.first_s is not None:
         log.info("%s: gives no date; taking it to start at %s", job.document.name, format_time(preview.first_s))
     return preview

@@ -10,14 +10,17 @@ UNCHANGED = {
     epoch.NO_TIME: "the stream gives no date or week (give --date)",
     epoch.NO_PLACE: "the stream gives no position, and none can be solved for (give --position)",
     epoch.NO_DIRECTIONS: (
-        "too few satellites have a known direction (pseudoranges need ephemerides, NAV-SAT or GSV in the stream, or "
-        "`correct --nav`; fixes need GSA and GSV, or a Fourier set)"
+        "too few satellites have a known direction (pseudoranges need ephemerides, NAV-SAT or GSV in the stream, and "
+        "fixes need GSA and GSV, or a Fourier set; `correct` and `position` also take orbits from --nav or --fetch)"
     ),
     epoch.NO_MODEL: (
         "taking the ionosphere out of a fix twice does harm, so say what the receiver has done about it: "
         "--receiver-model klobuchar (most handhelds and phones) or none"
     ),
-    epoch.NO_KLOBUCHAR: "the sets do not carry the Klobuchar terms that the receiver applied",
+    epoch.NO_KLOBUCHAR: (
+        "the sets do not carry the Klobuchar terms that the receiver applied (`correct` and `position` also take them "
+        "from a navigation file of that day that has them: give --nav or --fetch)"
+    ),
     epoch.WRONG_MODEL: "the Fourier set was fitted for the other --receiver-model, and would do harm",
     epoch.LEFT_ALONE: "SBAS, DGPS, RTK and dead-reckoned fixes are left alone",
     epoch.UNSUPPORTED: (

@@ -8,9 +8,10 @@ import numpy as np
 from ionocorr.correct.job import CorrectOptions, Job
 from ionocorr.correct.logs import correct_log
 from ionocorr.correct.on_device import era_s
+from ionocorr.correct.opening import middle_s
 from ionocorr.correct.quiet import quietly
 from ionocorr.correct.terms import terms_of
-from ionocorr.correct.tracks import corrected_places
+from ionocorr.correct.tracks import check_receiver_model, corrected_places
 from ionocorr.errors import InputError
 from ionocorr.formats.android.fixes import read_android_fixes
 from ionocorr.formats.android.rows import is_android
@@ -42,10 +43,12 @@ def receiver_fixes(kind: Kind, document: Document, near_s: float) -> Fixes | Non
 def own_fixes(document: Document, sets: Sets | None, products: Inputs, options: CorrectOptions) -> Fixes:
     """The positions of a log that holds no pseudoranges. A fix counts as corrected if it has moved."""
     since_s = options.near_s if sets is None else era_s(sets)
-    # Sentences name their satellites, so any kind of set corrects them. A phone's Fix rows need a Fourier set.
+    # With sets, the bridge dates a log that gives no date by the orbits, and says so.
+    near_s = middle_s(products.orbits) if options.near_s is None and sets is not None else options.near_s
+    # Sentences may name their satellites, which a phone's Fix rows never do.
     in_sentences = not is_android(document.data[:HEAD_BYTES]) or holds_fixes(document.data)
     if in_sentences:
-        before = read_nmea_fixes(document.data, document.name, options.near_s, since_s)
+        before = read_nmea_fixes(document.data, document.name, near_s, since_s)
     elif not len(before := read_android_fixes(document)):
         raise InputError("holds no Raw rows with a pseudorange, and no fix of the GPS provider", document.name)
     log.info("%s: holds no pseudoranges, so these are the receiver's own %d fixes", document.name, len(before))
@@ -55,13 +58,16 @@ def own_fixes(document: Document, sets: Sets | None, products: Inputs, options: 
         return before
     if not in_sentences:
         job = Job(document, sets, products, options, "")
-        corrected, *place = corrected_places(job, before.gps_seconds, *geodetic(before.position_m))
+        check_receiver_model(options, document.name)
+        moved_by, *place = corrected_places(job, before.gps_seconds, *geodetic(before.position_m), "newest")
+        corrected = moved_by != ""
+        applied = np.select([moved_by == "fourier", corrected], ["sets", moved_by], "none")
         position_m = np.where(corrected[:, None], earth_fixed(*place), before.position_m)
-        return replace(before, position_m=position_m, corrected=corrected, applied=np.where(corrected, "sets", "none"))
+        return replace(before, position_m=position_m, corrected=corrected, applied=applied)
 
     def moved(choices: CorrectOptions) -> Fixes:
         data, _ = correct_log(Job(document, sets, products, choices, ""))
-        return read_nmea_fixes(data, document.name, options.near_s, since_s)
+        return read_nmea_fixes(data, document.name, near_s, since_s)
 
     after = moved(options)
     corrected = (after.position_m != before.position_m).any(axis=1)

@@ -16,6 +16,9 @@ from ionocorr.sets.satellite_terms_set import range_terms
 
 log = logging.getLogger(__name__)
 
+NO_BROADCAST_ORBITS = "the satellite terms are not applied: they belong to broadcast orbits, and --nav gave none"
+NO_TERM_APPLIES = "%s: no satellite term applies: none is for its time, place and ephemerides"
+
 
 def terms_of(sets: Sets) -> Terms | None:
     """The sets' satellite terms as the solver takes them; None if they hold none."""
@@ -36,9 +39,9 @@ def row_terms(job: Job, lines: Sightlines, satellite: Strings, rows: Bools) -> R
         iode = issues_of_data(navigation, navigation.select(satellite, lines.gps_seconds, job.options.ephemeris))
     else:
         iode = np.full(len(lines), -1)
-        log.warning("the satellite terms are not applied: they belong to broadcast orbits, and --nav gave none")
+        log.warning(NO_BROADCAST_ORBITS)
     own = terms(lines, satellite, iode)
     if navigation and np.isnan(own.term_m).all():
-        log.warning("%s: no satellite term applies: none is for its time, place and ephemerides", job.document.name)
+        log.warning(NO_TERM_APPLIES, job.document.name)
     found.term_m[rows], found.sigma_m[rows], found.faulty[rows] = own.term_m, own.sigma_m, own.faulty
     return found

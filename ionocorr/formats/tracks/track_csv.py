@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ionocorr.arrays import Bools, Floats
 from ionocorr.errors import InputError
@@ -65,13 +66,13 @@ class TrackTable:
         """Whether `position` wrote this table with the ionosphere already taken out."""
         return "corrected" in self.table and "1" in self.table.texts("corrected")
 
-    def moved(self, rows: Bools, lat_deg: Floats, lon_deg: Floats, height_m: Floats) -> bytes:
-        """The table with new places on `rows`, and a last column that marks those."""
+    def moved(self, rows: Bools, lat_deg: Floats, lon_deg: Floats, height_m: Floats, by: ArrayLike = "sets") -> bytes:
+        """The table with new places on `rows`, and a last column that says what each of those was moved `by`."""
         table, mark = self.table, self.table.decimal_mark
         columns = {"lat_deg": (lat_deg, 9), "lon_deg": (lon_deg, 9), "height_m": (height_m, 3)}
         axes_m = earth_fixed(lat_deg, lon_deg, height_m).T
         columns |= {name: (axis_m, 3) for name, axis_m in zip(_AXES, axes_m, strict=True)}
-        cells = [[*row, "fourier" if moved else ""] for row, moved in zip(table.rows, rows, strict=True)]
+        cells = [[*row, name] for row, name in zip(table.rows, np.where(rows, by, "").tolist(), strict=True)]
         for name, (values, decimals) in columns.items():
             if name in table:
                 for row, text in enumerate(format_numbers(np.where(rows, values, np.nan), decimals, mark)):
