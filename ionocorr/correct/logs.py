@@ -17,6 +17,7 @@ from ionocorr.correct.bare_fixes import Answer, BareFixes, ServerBridge
 from ionocorr.correct.job import CorrectSummary, Job
 from ionocorr.correct.log_sky import LogSky, Preview
 from ionocorr.correct.on_device import corrector_for, era_s
+from ionocorr.correct.open_sky import what_is_lacking
 from ionocorr.correct.opening import middle_s
 from ionocorr.correct.outcomes import UNCHANGED, notices
 from ionocorr.correct.receiver_model import navigation_klobuchar_frames
@@ -114,6 +115,8 @@ def _refuse(job: Job, preview: Preview, counts: dict[str, int]) -> None:
             raise not_covered(job.sets, preview.first_s, preview.last_s, site.lat_deg, site.lon_deg, name)
         if reason in (epoch.NO_DIRECTIONS, epoch.NO_PLACE) and _misses(job, preview.first_s):
             raise no_orbits(job.products.orbits, preview.first_s, preview.last_s, name)
+    if reason == epoch.NO_DIRECTIONS and job.options.systems and job.products.orbits:
+        raise InputError(f"none of its messages can be corrected: {what_is_lacking(job, reason)}", name)
     raise InputError(f"none of its messages can be corrected: {UNCHANGED[reason]}", name)
 
 

@@ -13,16 +13,17 @@ from firmware_host.signals import delay_ratio
 from ionocorr.arrays import Bools, Floats, Ints, Strings
 from ionocorr.correct.job import Job
 from ionocorr.correct.log_sky import satellites_of
+from ionocorr.correct.outcomes import UNCHANGED
 from ionocorr.correct.receiver_model import klobuchar_delay_m, klobuchar_sets
 from ionocorr.correct.terms import NO_BROADCAST_ORBITS, NO_TERM_APPLIES, terms_of
 from ionocorr.geodesy.frames import azimuth_elevation, earth_fixed
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.signals import SYSTEM_NAMES
+from ionocorr.inputs.spans import orbits_span_text
 from ionocorr.positioning.adjustment import adjust
 from ionocorr.positioning.bands import SYSTEMS
 from ionocorr.positioning.pseudoranges import EphemerisRule, RangeTerms, issues_of_data
 from ionocorr.progress import track
-from ionocorr.wording import counted
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +34,7 @@ _LEAST_SATELLITES, _MOST_DILUTION = 5, 6.0
 # Fixes within one such step of time and place share a correction. The step of time divides the sets' minutes.
 _STEP_S, _STEP_DEG = 30.0, 0.05
 _PLACES_AT_ONCE = 1024
+_GIVE_ORBITS = "give a navigation file of the same days with --nav, or let --fetch get it"
 
 
 @dataclass(frozen=True)
@@ -89,24 +91,26 @@ class OpenSky:
 
     def explain(self, used: FixErrors) -> None:
         """Tell the user what was assumed for the fixes that were moved by `used`, and what they lack."""
-        name, asked, count = self._job.document.name, self._job.options.systems, len(used.outcome)
-        if not count:
+        name, asked = self._job.document.name, self._job.options.systems
+        if not len(used.outcome):
             return
         seen = "".join(system for column, system in enumerate(SYSTEMS) if used.systems[:, column].any())
         advice = "" if asked else "; if the receiver used other systems, name them with --systems"
-        notice = "%s: for %s, the receiver is taken to have used every healthy %s satellite above it%s"
-        log.info(notice, name, counted(count, "position"), _named(seen, "and"), advice)
+        notice = "%s: a fix that names no satellites is taken to have used every healthy %s satellite above it%s"
+        log.info(notice, name, _named(seen), advice)
         if missing := "".join(system for system in SYSTEMS if system in (asked or "") and system not in seen):
-            notice = "%s: the orbits given have no %s satellite above it, though --systems names it: add them to --nav"
-            log.warning(notice, name, _named(missing, "or"))
+            notice = (
+                "%s: --systems names %s, but the orbits given put no such satellite above it: add theirs with --nav"
+            )
+            log.warning(notice, name, _named(missing))
         if self._terms and not self._orbits.navigation:
             log.warning(NO_BROADCAST_ORBITS)
         elif self._terms and not used.has_terms.any():
             log.warning(NO_TERM_APPLIES, name)
         elif self._terms and self._rule == "nearest":
             log.info("%s: if a receiver made these positions live, --ephemeris newest suits its terms better", name)
-        if faulty := used.has_faulty.sum():
-            log.warning("%s: %s may rest on a satellite flagged as faulty", name, counted(faulty, "position"))
+        if used.has_faulty.any():
+            log.warning("%s: some of its fixes may rest on a satellite flagged as faulty", name)
 
     def _project(self, places: Sightlines) -> FixErrors:
         """By weighted least squares on the range errors that the receiver has left in."""
@@ -154,6 +158,17 @@ class OpenSky:
         return self._terms(lines, satellite, issues_of_data(navigation, rows))
 
 
+def what_is_lacking(job: Job, outcome: str) -> str:
+    """What fixes that the sets cover still need, and how to give it."""
+    orbits, systems = job.products.orbits, job.options.systems
+    if outcome == epoch.NO_KLOBUCHAR:
+        return UNCHANGED[outcome]
+    if not orbits:
+        return f"the satellites' orbits are needed; {_GIVE_ORBITS}"
+    which = f" of --systems {systems}" if systems else ""
+    return f"too few satellites{which} are in view in the orbits given, of {orbits_span_text(orbits)}; {_GIVE_ORBITS}"
+
+
 def _solve(place: Ints, count: int, lines: Sightlines, range_error_m: Floats) -> tuple[Floats, Bools]:
     """Each place's error east, north and up, and whether its geometry is good enough. The weights are the device's."""
     azimuth, elevation = np.radians(lines.azimuth_deg), np.radians(lines.elevation_deg)
@@ -166,6 +181,6 @@ def _solve(place: Ints, count: int, lines: Sightlines, range_error_m: Floats) ->
     return solution.step_m[:, :3], (satellites >= _LEAST_SATELLITES) & (dilution <= _MOST_DILUTION)
 
 
-def _named(systems: str, conjunction: str) -> str:
+def _named(systems: str) -> str:
     *others, last = (SYSTEM_NAMES[system] for system in systems)
-    return f"{', '.join(others)} {conjunction} {last}" if others else last
+    return f"{', '.join(others)} and {last}" if others else last

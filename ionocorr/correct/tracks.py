@@ -9,22 +9,19 @@ from firmware_host import epoch, wire
 from firmware_host.fourier import WrongReceiverModel
 from ionocorr.arrays import Floats, Strings
 from ionocorr.correct.job import CorrectOptions, CorrectSummary, Job
-from ionocorr.correct.open_sky import OpenSky
-from ionocorr.correct.outcomes import UNCHANGED
+from ionocorr.correct.open_sky import OpenSky, what_is_lacking
 from ionocorr.correct.refusals import not_covered
 from ionocorr.errors import InputError
 from ionocorr.formats.editing import EditableTrack
 from ionocorr.formats.tracks.track_csv import TrackTable
 from ionocorr.geodesy.frames import earth_fixed, geodetic
 from ionocorr.geodesy.sightlines import Sightlines, local_axes
-from ionocorr.inputs.spans import orbits_span_text, span_text
+from ionocorr.inputs.spans import span_text
 from ionocorr.positioning.pseudoranges import EphemerisRule
 from ionocorr.sets.fourier_set import FourierSet
 from ionocorr.sets.frames import Header
 
 log = logging.getLogger(__name__)
-
-_GIVE_ORBITS = "give a navigation file of the same days with --nav, or let --fetch get it"
 
 
 def check_track(track: EditableTrack, options: CorrectOptions, name: str) -> None:
@@ -109,12 +106,14 @@ def _explain_the_rest(job: Job, by_fourier: Strings, left: Strings) -> None:
     name = job.document.name
     for outcome, count in Counter(by_fourier.tolist()).items():
         if outcome != epoch.NO_SET:
-            log.info("%s: the coarser Fourier set moves %d of its positions: %s", name, count, _lack(job, outcome))
+            log.info(
+                "%s: the coarser Fourier set moves %d of its positions: %s", name, count, what_is_lacking(job, outcome)
+            )
     for outcome, count in Counter(left.tolist()).items():
         if outcome == epoch.NO_SET:
             log.warning("%s: no set covers %d of its positions, which stay as they were", name, count)
         elif outcome:
-            log.warning("%s: %d of its positions stay as they were: %s", name, count, _lack(job, outcome))
+            log.warning("%s: %d of its positions stay as they were: %s", name, count, what_is_lacking(job, outcome))
 
 
 def _refusal(job: Job, places: Sightlines, outcome: Strings, other_model: str | None) -> InputError:
@@ -122,22 +121,11 @@ def _refusal(job: Job, places: Sightlines, outcome: Strings, other_model: str | 
     name, places = job.document.name, places[outcome != ""]
     first_s, last_s = places.gps_seconds.min(), places.gps_seconds.max()
     if epoch.NO_KLOBUCHAR in outcome:
-        return InputError(_lack(job, epoch.NO_KLOBUCHAR), name)
+        return InputError(what_is_lacking(job, epoch.NO_KLOBUCHAR), name)
     if epoch.NO_DIRECTIONS in outcome:
-        cause = f"names no satellites, and runs from {span_text(first_s, last_s)}: {_lack(job, epoch.NO_DIRECTIONS)}"
+        cause = f"names no satellites, and runs from {span_text(first_s, last_s)}: {what_is_lacking(job, epoch.NO_DIRECTIONS)}"
         fourier = f"a Fourier set, from `ionocorr fit --method fourier --receiver-model {job.options.receiver_model}`"
         return InputError(f"{cause}. Without orbits it needs {fourier}", name)
     if other_model:
         return InputError(str(WrongReceiverModel(other_model, str(job.options.receiver_model))), name)
     return not_covered(job.sets, first_s, last_s, places.lat_deg[0], places.lon_deg[0], name)
-
-
-def _lack(job: Job, outcome: str) -> str:
-    """What fixes that the sets cover still need, and how to give it."""
-    orbits, systems = job.products.orbits, job.options.systems
-    if outcome == epoch.NO_KLOBUCHAR:
-        return UNCHANGED[outcome]
-    if not orbits:
-        return f"the satellites' orbits are needed; {_GIVE_ORBITS}"
-    which = f" of --systems {systems}" if systems else ""
-    return f"too few satellites{which} are in view in the orbits given, of {orbits_span_text(orbits)}; {_GIVE_ORBITS}"
