@@ -99,9 +99,7 @@ class OpenSky:
         notice = "%s: a fix that names no satellites is taken to have used every healthy %s satellite above it%s"
         log.info(notice, name, _named(seen), advice)
         if missing := "".join(system for system in SYSTEMS if system in (asked or "") and system not in seen):
-            notice = (
-                "%s: --systems names %s, but the orbits given put no such satellite above it: add theirs with --nav"
-            )
+            notice = "%s: --systems names %s, but the orbits given put no such satellite above it: add --nav files"
             log.warning(notice, name, _named(missing))
         if self._terms and not self._orbits.navigation:
             log.warning(NO_BROADCAST_ORBITS)

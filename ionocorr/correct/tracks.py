@@ -123,9 +123,10 @@ def _refusal(job: Job, places: Sightlines, outcome: Strings, other_model: str | 
     if epoch.NO_KLOBUCHAR in outcome:
         return InputError(what_is_lacking(job, epoch.NO_KLOBUCHAR), name)
     if epoch.NO_DIRECTIONS in outcome:
-        cause = f"names no satellites, and runs from {span_text(first_s, last_s)}: {what_is_lacking(job, epoch.NO_DIRECTIONS)}"
+        cause = f"names no satellites, and runs from {span_text(first_s, last_s)}"
+        lack = what_is_lacking(job, epoch.NO_DIRECTIONS)
         fourier = f"a Fourier set, from `ionocorr fit --method fourier --receiver-model {job.options.receiver_model}`"
-        return InputError(f"{cause}. Without orbits it needs {fourier}", name)
+        return InputError(f"{cause}: {lack}. Without orbits it needs {fourier}", name)
     if other_model:
         return InputError(str(WrongReceiverModel(other_model, str(job.options.receiver_model))), name)
     return not_covered(job.sets, first_s, last_s, places.lat_deg[0], places.lon_deg[0], name)
