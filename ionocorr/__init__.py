@@ -43,7 +43,7 @@ if TYPE_CHECKING:  # the same names as in _HOMES, for type checkers and editors
     from ionocorr.scoring.validate import validate as validate
     from ionocorr.service.run import serve as serve
     from ionocorr.sets.collection import Sets as Sets
-    from ionocorr.sets.collection import load_sets as load_sets
+    from ionocorr.sets.loading import load_sets as load_sets
 
 # No name here may be that of a subpackage: importing the subpackage would replace it.
 _HOMES = {
@@ -74,7 +74,7 @@ _HOMES = {
     "field_test": "field.run",
     "fit": "fitting.fit",
     "fit_report": "report.fit_page",
-    "load_sets": "sets.collection",
+    "load_sets": "sets.loading",
     "position": "correct.positions",
     "position_report": "report.position_page",
     "replay": "field.playback",

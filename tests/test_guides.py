@@ -39,8 +39,8 @@ def test_the_operators_guide_and_the_python_example(tmp_path):
 
 def test_the_handheld_users_guide(tmp_path, program):
     run_in(tmp_path, program("bash"), "-ec", "".join(blocks("guides/guide-handheld.md", "sh")))
-    for suffix in ("nmea", "gpx"):
-        assert (tmp_path / f"corrected.{suffix}").read_bytes() != (tmp_path / f"walk.{suffix}").read_bytes()
+    names = "demo/hike.gpx", "corrected.gpx", "coarse.gpx", "walk.nmea", "corrected.nmea"
+    assert len({(tmp_path / name).read_bytes() for name in names}) == len(names)
     assert ionocorr.describe(tmp_path / "corrected.rnx")["corrected"]
 
 

@@ -27,7 +27,7 @@ def correct(
     output: Annotated[Path, typer.Option("--output", "-o", help="Compressed as its name says: .gz, .crx and so on.")],
     sets: Annotated[
         str,
-        typer.Argument(metavar="[SETS.ioc]", help="The sets or an IONEX map, as a file or an address."),
+        typer.Argument(metavar="SETS.ioc", help="The sets or an IONEX map, as a file or an address."),
     ],
     source: Annotated[Path | None, typer.Argument(metavar="INPUT", help="The receiver's file.")] = None,
     fetch: FetchOption = False,
@@ -48,12 +48,12 @@ def correct(
     ] = True,
     ephemeris: Annotated[
         Literal["nearest", "newest"],
-        typer.Option(help="The ephemeris that the solver will use: nearest in time, as RTKLIB does, or the newest."),
+        typer.Option(help="The solver's ephemeris: nearest in time, as RTKLIB takes, or newest, as a live receiver."),
     ] = "nearest",
     date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The day of a log that gives none.")] = None,
     systems: Annotated[
         str | None,
-        typer.Option(metavar="LETTERS", help="Tracks: the systems that the receiver used, of G, E, C, J and R."),
+        typer.Option(metavar="LETTERS", help="Tracks: the systems that the receiver used, of GECJR. By default all."),
     ] = None,
     save_sets: SaveSetsOption = None,
     count: CountOption = None,

@@ -24,7 +24,7 @@ def delay(
 
     Prints the same rows with delay_m and sigma_m added, which are empty where no set applies.
     """
-    from ionocorr.sets.collection import load_sets
+    from ionocorr.sets.loading import load_sets
     from ionocorr.sets.ray_table import with_delays
 
     if output:

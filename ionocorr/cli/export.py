@@ -35,7 +35,8 @@ def export(
     """
     from ionocorr.exports.export import export_sets
     from ionocorr.formats.named_compression import compress_as_named
-    from ionocorr.sets.collection import load_sets, not_sets
+    from ionocorr.sets.loading import load_sets
+    from ionocorr.sets.map_sets import not_sets
 
     start_s, end_s = time_option(start, "--start"), time_option(end, "--end")
     if output:

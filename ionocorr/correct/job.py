@@ -7,10 +7,9 @@ from typing import Literal
 from firmware_host.wire import FOURIER
 from ionocorr.errors import InputError
 from ionocorr.formats.document import Document
-from ionocorr.geodesy.signals import SYSTEM_NAMES
 from ionocorr.inputs.gathering import Inputs
 from ionocorr.output import AnyPath
-from ionocorr.positioning.bands import SYSTEMS
+from ionocorr.positioning.bands import check_systems
 from ionocorr.positioning.pseudoranges import EphemerisRule, check_rule
 from ionocorr.sets.collection import Sets
 
@@ -34,9 +33,7 @@ class CorrectOptions:
             raise InputError(f"{self.place} is not a latitude and longitude in degrees and a height in metres")
         if self.receiver_model not in (None, "none", "klobuchar"):
             raise InputError(f"the receiver's model must be none or klobuchar, not {self.receiver_model!r}")
-        if self.systems is not None and not (set() < set(self.systems) <= set(SYSTEMS)):
-            letters = ", ".join(f"{system} ({SYSTEM_NAMES[system]})" for system in SYSTEMS)
-            raise InputError(f"the systems must be letters of {letters}, not {self.systems!r}")
+        check_systems(self.systems)
         check_rule(self.ephemeris)
 
 

@@ -5,7 +5,8 @@ import sys
 from firmware_host import wire
 from firmware_host.corrector import Corrector
 from ionocorr.correct.job import Job
-from ionocorr.sets.collection import MapSets, Sets
+from ionocorr.sets.collection import Sets
+from ionocorr.sets.map_sets import MapSets
 
 
 class _MapCorrector(Corrector):

@@ -16,7 +16,8 @@ from ionocorr.geodesy.orbits import Orbits
 from ionocorr.inputs.gathering import Inputs, sort_files
 from ionocorr.inputs.spans import orbit_times_s
 from ionocorr.output import AnyPath
-from ionocorr.sets.collection import Sets, load_sets
+from ionocorr.sets.collection import Sets
+from ionocorr.sets.loading import load_sets
 
 log = logging.getLogger(__name__)
 

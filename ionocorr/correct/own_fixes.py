@@ -9,7 +9,6 @@ from ionocorr.correct.job import CorrectOptions, Job
 from ionocorr.correct.logs import correct_log
 from ionocorr.correct.on_device import era_s
 from ionocorr.correct.opening import middle_s
-from ionocorr.correct.quiet import quietly
 from ionocorr.correct.terms import terms_of
 from ionocorr.correct.tracks import check_receiver_model, corrected_places
 from ionocorr.errors import InputError
@@ -23,12 +22,13 @@ from ionocorr.formats.tracks.nmea import read_nmea_fixes
 from ionocorr.formats.tracks.ubx import read_pvt_fixes
 from ionocorr.geodesy.frames import earth_fixed, geodetic
 from ionocorr.inputs.gathering import Inputs
+from ionocorr.quiet import quietly
 from ionocorr.sets.collection import Sets
 
 log = logging.getLogger(__name__)
 
 
-def receiver_fixes(kind: Kind, document: Document, near_s: float) -> Fixes | None:
+def receiver_fixes(kind: Kind, document: Document, near_s: float | None) -> Fixes | None:
     """The fixes that a log holds, from the protocol that has the most; None if it holds none. `near_s` dates them."""
     found = []
     if kind.holds.is_stream:

@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 from ionocorr.errors import InputError
-from ionocorr.positioning.bands import BANDS, SYSTEMS
+from ionocorr.positioning.bands import BANDS, SYSTEMS, check_systems
 from ionocorr.positioning.pseudoranges import EphemerisRule, check_rule
 from ionocorr.positioning.single_point import MASK_DEG
 
@@ -30,9 +30,7 @@ class PositionOptions:
     def __post_init__(self) -> None:
         if self.band not in BANDS:
             raise InputError(f"the band must be 1, 2 or 5, not {self.band}")
-        if self.systems is not None and not (set() < set(self.systems) <= set(SYSTEMS)):
-            letters = "G (GPS), E (Galileo), C (BeiDou), J (QZSS) and R (GLONASS)"
-            raise InputError(f"the systems must be letters of {letters}, not {self.systems!r}")
+        check_systems(self.systems)
         if self.ionosphere not in (None, "klobuchar", "none"):
             raise InputError(f"the ionosphere model must be klobuchar or none, not {self.ionosphere!r}")
         check_rule(self.ephemeris)

@@ -18,10 +18,13 @@ from ionocorr.geodesy.frames import earth_fixed, geodetic
 from ionocorr.geodesy.sightlines import Sightlines, local_axes
 from ionocorr.inputs.spans import span_text
 from ionocorr.positioning.pseudoranges import EphemerisRule
+from ionocorr.sets.collection import noun_of
 from ionocorr.sets.fourier_set import FourierSet
 from ionocorr.sets.frames import Header
 
 log = logging.getLogger(__name__)
+
+NO_POSITION = "holds no uncorrected position that has a time; routes and differential fixes are left alone"
 
 
 def check_track(track: EditableTrack, options: CorrectOptions, name: str) -> None:
@@ -32,8 +35,7 @@ def check_track(track: EditableTrack, options: CorrectOptions, name: str) -> Non
         cause = "its column `corrected` says that the ionosphere is already out, so its receiver model is not none"
         raise InputError(cause, name)
     if not np.isfinite(track.gps_seconds + track.lat_deg + track.lon_deg).any():
-        cause = "holds no uncorrected position that has a time; routes and differential fixes are left alone"
-        raise InputError(cause, name)
+        raise InputError(NO_POSITION, name)
     check_receiver_model(options, name)
 
 
@@ -66,7 +68,7 @@ def corrected_places(
 ) -> tuple[Strings, Floats, Floats, Floats]:
     """What moved each fix, and its latitude, longitude and height without the ionosphere.
 
-    The first is "sets", "sets+terms" or "fourier"; or empty, and then the rest are NaN.
+    The first is "map", "sets", "sets+terms" or "fourier"; or empty, and then the rest are NaN.
     """
     places, sky = Sightlines.of(gps_seconds, lat_deg, lon_deg), OpenSky(job, rule)
     found = sky.errors(places)
@@ -79,7 +81,8 @@ def corrected_places(
     _explain_the_rest(job, found.outcome[moved & ~by_sky], found.outcome[~moved])
     shift_m = np.einsum("ni,nij->nj", error_m, local_axes(lat_deg, lon_deg))
     new_lat_deg, new_lon_deg, _ = geodetic(earth_fixed(lat_deg, lon_deg) - shift_m)
-    applied = np.select([by_sky & found.has_terms, by_sky, moved], ["sets+terms", "sets", "fourier"], "")
+    plain = "map" if job.sets.is_map else "sets"
+    applied = np.select([by_sky & found.has_terms, by_sky, moved], ["sets+terms", plain, "fourier"], "")
     return applied, new_lat_deg, np.where(lon_deg > 180, new_lon_deg % 360, new_lon_deg), height_m - error_m[:, 2]
 
 
@@ -111,7 +114,7 @@ def _explain_the_rest(job: Job, by_fourier: Strings, left: Strings) -> None:
             )
     for outcome, count in Counter(left.tolist()).items():
         if outcome == epoch.NO_SET:
-            log.warning("%s: no set covers %d of its positions, which stay as they were", name, count)
+            log.warning("%s: no %s covers %d of its positions, which stay as they were", name, noun_of(job.sets), count)
         elif outcome:
             log.warning("%s: %d of its positions stay as they were: %s", name, count, what_is_lacking(job, outcome))
 

@@ -12,7 +12,7 @@ from ionocorr.formats.container import only_document
 from ionocorr.links.connections import READ_WAIT_S
 from ionocorr.links.link import Link, is_file
 from ionocorr.output import atomic_output
-from ionocorr.sets.collection import load_sets
+from ionocorr.sets.loading import load_sets
 
 RECEIVER, CORRECTIONS = "receiver", "corrections"
 Event = tuple[str, bytes]  # which of the two it came from, and what

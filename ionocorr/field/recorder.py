@@ -14,7 +14,6 @@ from firmware_host.splitter import NMEA, OTHER
 from ionocorr.arrays import Bools, Floats
 from ionocorr.correct.position_options import PositionOptions
 from ionocorr.correct.positions import position
-from ionocorr.correct.quiet import quietly
 from ionocorr.errors import InputError
 from ionocorr.field.status import FieldStatus, SetInUse
 from ionocorr.field.summary import FieldSummary, Place, Track
@@ -22,6 +21,7 @@ from ionocorr.formats.logs.nmea import Sentence
 from ionocorr.formats.signatures import SET_FRAMES, protocol_of
 from ionocorr.geodesy.frames import earth_fixed, east_north_up
 from ionocorr.output import AnyPath
+from ionocorr.quiet import quietly
 from ionocorr.sets.collection import Sets
 
 Positions = dict[str, tuple[Floats, Floats]]  # by label: GPS seconds, and Earth-fixed metres

@@ -19,7 +19,8 @@ from ionocorr.models.applied_maps import AppliedMaps
 from ionocorr.models.estimate import Estimate
 from ionocorr.packing.given import pack_given
 from ionocorr.packing.users import Users
-from ionocorr.sets.collection import MapSets, Sets, what_is_covered
+from ionocorr.sets.collection import Sets, what_is_covered
+from ionocorr.sets.map_sets import MapSets
 
 log = logging.getLogger(__name__)
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ionocorr.arrays import Ints, Strings
+from ionocorr.errors import InputError
 from ionocorr.formats.observations import Observations, Wanted, satellite_keys
 
 BANDS = (1, 2, 5)
@@ -80,3 +81,9 @@ def rows_before(epoch: Ints, signal: Ints) -> Ints:
 
 def _signals(system: str, band: int) -> list[str]:
     return _SIGNALS[system].get(band, "").split()
+
+
+def check_systems(systems: str | None) -> None:
+    if systems is not None and not (set() < set(systems) <= set(SYSTEMS)):
+        letters = "G (GPS), E (Galileo), C (BeiDou), J (QZSS) and R (GLONASS)"
+        raise InputError(f"the systems must be letters of {letters}, not {systems!r}")

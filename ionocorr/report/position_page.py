@@ -24,7 +24,13 @@ from ionocorr.scoring.truth import Place, TrackErrors, Truth, error_table, open_
 from ionocorr.sets.collection import Sets
 from ionocorr.wording import counted
 
-_APPLIED = {"klobuchar": "Klobuchar's model", "sets": "sets", "sets+terms": "sets with satellite terms", "none": "none"}
+_APPLIED = {
+    "klobuchar": "Klobuchar's model",
+    "map": "an IONEX map",
+    "sets": "sets",
+    "sets+terms": "sets with satellite terms",
+    "none": "none",
+}
 
 
 def position_report(

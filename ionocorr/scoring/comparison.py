@@ -10,12 +10,12 @@ from ionocorr.correct.opening import open_receiver_data
 from ionocorr.correct.own_fixes import receiver_fixes
 from ionocorr.correct.position_options import PositionOptions
 from ionocorr.correct.positions import solve_file
-from ionocorr.correct.quiet import quietly
 from ionocorr.errors import InputError
 from ionocorr.formats.document import HEAD_BYTES
 from ionocorr.formats.rinex.obs_header import CORRECTED_MARK
 from ionocorr.output import AnyPath
 from ionocorr.positioning.solution import Solution
+from ionocorr.quiet import quietly
 from ionocorr.scoring.scores import OURS
 from ionocorr.scoring.track import Track
 from ionocorr.scoring.track_files import read_track

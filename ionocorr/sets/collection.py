@@ -1,21 +1,14 @@
-"""Any number of sets, or maps in their place, answering for arrays of rays as a `Corrector` does for one."""
+"""Any number of sets, answering for arrays of rays as a `Corrector` does for one."""
 
 import logging
-import math
-import re
 from collections.abc import Iterable, Iterator
 from itertools import groupby
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from firmware_host import wire
 from firmware_host.wire import FramedSet
 from ionocorr.arrays import Floats
-from ionocorr.errors import InputError
-from ionocorr.formats.container import Source, list_sources
-from ionocorr.formats.document import Document
-from ionocorr.formats.kinds import Holds, detect, holding
 from ionocorr.geodesy.klobuchar import Klobuchar
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.sightlines import Sightlines
@@ -28,14 +21,10 @@ from ionocorr.sets.frames import Header, read_frames
 from ionocorr.sets.kinds import DelaySet, decode_delays, delay_kinds, title
 from ionocorr.wording import counted
 
-if TYPE_CHECKING:
-    from ionocorr.models.applied_maps import AppliedMaps
-
 log = logging.getLogger(__name__)
 
-_RAYS_AT_ONCE = 16_384  # keeps the working arrays in the processor's cache
+RAYS_AT_ONCE = 16_384  # keeps the working arrays in the processor's cache
 _SPANS_SHOWN = 3
-_EARTH = Region(-90, 90, -180, 180)
 
 
 class Sets:
@@ -86,8 +75,8 @@ class Sets:
                     continue
                 rows = usable[first:last]
                 rows = rows[np.isnan(delay_m[rows]) & decoded.region.contains(lines.lat_deg[rows], lines.lon_deg[rows])]
-                for at in range(0, len(rows), _RAYS_AT_ONCE):
-                    some = rows[at : at + _RAYS_AT_ONCE]
+                for at in range(0, len(rows), RAYS_AT_ONCE):
+                    some = rows[at : at + RAYS_AT_ONCE]
                     delay_m[some], sigma_m[some] = decoded.delay(lines.gps_seconds[some] - start_s, lines[some])
         return delay_m, sigma_m
 
@@ -116,13 +105,13 @@ class Sets:
     def spans(self, *kinds: int) -> list[tuple[float, float]]:
         """The unbroken stretches of GPS time that sets of these kinds cover; by default, those that give delays."""
         headers = map(Header.of, self.of_kind(*(kinds or delay_kinds())))
-        return _joined((header.start_s, header.end_s) for header in headers)
+        return joined_spans((header.start_s, header.end_s) for header in headers)
 
     def coverage(self) -> str:
         """What the sets cover, as a phrase for messages."""
         phrases = []
         for kind, group in groupby(sorted(one.kind for one in self)):
-            phrases.append(f"{counted(len(list(group)), f'{title(kind)} set')} for {_spans_text(self.spans(kind))}")
+            phrases.append(f"{counted(len(list(group)), f'{title(kind)} set')} for {spans_text(self.spans(kind))}")
         phrases += dict.fromkeys(one.describe() for one in self._delay_sets())
         return "; ".join(phrases) or "no sets"
 
@@ -141,58 +130,6 @@ class Sets:
         return filter(None, (self.decoded(framed) for framed in self if framed.kind in kinds))
 
 
-class MapSets(Sets):
-    """IONEX maps in the place of sets. They give delays straight from their grids, and have no frames."""
-
-    is_map = True
-
-    def __init__(self, maps: "AppliedMaps", name: str, span_s: tuple[float, float] = (-math.inf, math.inf)) -> None:
-        super().__init__()
-        self.maps, self._name, self._span_s = maps, name, span_s
-
-    def __bool__(self) -> bool:
-        return bool(self.spans())
-
-    def to_bytes(self) -> bytes:
-        raise not_sets(self._name)
-
-    def between(self, start_s: float, end_s: float) -> Sets:
-        return MapSets(self.maps, self._name, (max(start_s, self._span_s[0]), min(end_s, self._span_s[1])))
-
-    def delay(self, lines: Sightlines) -> tuple[Floats, Floats]:
-        delay_m, sigma_m = np.full((2, len(lines)), np.nan)
-        rows = np.flatnonzero((lines.gps_seconds >= self._span_s[0]) & (lines.gps_seconds < self._span_s[1]))
-        for at in range(0, len(rows), _RAYS_AT_ONCE):
-            some = rows[at : at + _RAYS_AT_ONCE]
-            delay_m[some], sigma_m[some] = np.multiply(self.maps.tec_and_sigma(lines[some]), L1_M_PER_TECU)
-        return delay_m, sigma_m
-
-    def one_delay(
-        self, gps_seconds: float, lat_deg: float, lon_deg: float, azimuth_deg: float, elevation_deg: float
-    ) -> tuple[float, float] | None:
-        """As `Corrector.delay`."""
-        if not self._span_s[0] <= gps_seconds < self._span_s[1]:
-            return None
-        answer = self.maps.one_ray(gps_seconds, lat_deg, lon_deg, azimuth_deg, elevation_deg)
-        return answer and (answer[0] * L1_M_PER_TECU, answer[1] * L1_M_PER_TECU)
-
-    def gives_delays(self) -> bool:
-        return bool(self)
-
-    def regions(self) -> list[Region]:
-        return self.maps.regions() if self else []
-
-    def spans(self, *kinds: int) -> list[tuple[float, float]]:
-        within = [(max(start, self._span_s[0]), min(end, self._span_s[1])) for start, end in self.maps.spans_s()]
-        return [] if kinds else _joined((start, end) for start, end in within if start < end)
-
-    def coverage(self) -> str:
-        if not self:
-            return "no span of time"
-        places = ("the whole Earth" if one == _EARTH else f"region {one}" for one in self.regions())
-        return "; ".join([f"IONEX maps for {_spans_text(self.spans())}", *places])
-
-
 def what_is_covered(sets: Sets) -> str:
     """A sentence to end a message."""
     return f"What the {'map covers' if sets.is_map else 'sets cover'}: {sets.coverage()}"
@@ -203,13 +140,7 @@ def noun_of(sets: Sets) -> str:
     return "map" if sets.is_map else "set"
 
 
-def not_sets(name: AnyPath) -> InputError:
-    """The error for a map where only frames will do."""
-    cause = "is an IONEX map, but this needs sets: pack it first, with `ionocorr fit MAP --region S,N,W,E -o SETS.ioc`"
-    return InputError(cause, name)
-
-
-def _joined(spans_s: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
+def joined_spans(spans_s: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
     """In order, with those that touch or overlap made one."""
     joined: list[tuple[float, float]] = []
     for start_s, end_s in sorted(spans_s):
@@ -220,52 +151,6 @@ def _joined(spans_s: Iterable[tuple[float, float]]) -> list[tuple[float, float]]
     return joined
 
 
-def _spans_text(spans: list[tuple[float, float]]) -> str:
+def spans_text(spans: list[tuple[float, float]]) -> str:
     more = f" and {len(spans) - _SPANS_SHOWN} later spans" if len(spans) > _SPANS_SHOWN else ""
     return " and ".join(span_text(*span) for span in spans[:_SPANS_SHOWN]) + more
-
-
-def load_sets(path: AnyPath) -> Sets:
-    """The sets in a file or at an http(s) address; with none, its IONEX maps.
-
-    The file may be compressed, a zip of several, or a capture of a link with other traffic on it.
-    """
-    found: list[FramedSet] = []
-    maps, others = [], []
-    for source in _sources(path):
-        if (kind := detect(head := source.peek())) and kind.holds is Holds.MAPS:
-            maps.append((kind, source))
-        elif framed := _sets_in(source.open()):
-            found += framed
-        else:
-            others.append((source.name, head))
-    if not (found or maps):
-        held = holding(head for _, head in others)
-        raise InputError(f"holds no correction sets or IONEX map (it {held}); `ionocorr fit` makes sets", path)
-    for name, _ in others:
-        log.info("%s: gives no corrections, as it holds neither sets nor a map", name)
-    if not found:
-        from ionocorr.models.applied_maps import AppliedMaps
-
-        return MapSets(AppliedMaps(*(kind.read(source.open()) for kind, source in maps)), str(path))
-    for _, source in maps:
-        log.warning("%s: skipped, as the sets beside it are used; unpack it to use the map", source.name)
-    return Sets(found)
-
-
-def _sources(path: AnyPath) -> list[Source]:
-    if isinstance(path, str) and re.match(r"[A-Za-z][\w+.-]+://", path):
-        from ionocorr.inputs.address import sources_at  # urllib is slow to import
-
-        return sources_at(path)
-    return list_sources(path)
-
-
-def _sets_in(document: Document) -> list[FramedSet]:
-    framed, reader = read_frames(document.data)
-    if reader.unknown:
-        log.warning("%s: skipped %d frames of a newer kind or version", document.name, reader.unknown)
-    stray_bytes = len(document.data) - sum(len(one.frames) for one in framed)
-    if framed and stray_bytes:
-        log.warning("%s: skipped %d bytes that are no part of a whole, undamaged set", document.name, stray_bytes)
-    return framed

@@ -14,7 +14,8 @@ from ionocorr.field.run import FieldOptions
 from ionocorr.fitting.fit import fit
 from ionocorr.geodesy.signals import L1_M_PER_TECU
 from ionocorr.geodesy.timescales import gps_seconds
-from ionocorr.sets.collection import Sets, load_sets
+from ionocorr.sets.collection import Sets
+from ionocorr.sets.loading import load_sets
 from ionocorr.simulate.handheld import COMMANDS, handheld_tracks_m
 from ionocorr.simulate.scenario import USER, Scenario
 from ionocorr.simulate.serial_line import field_test_over_serial

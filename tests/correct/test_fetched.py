@@ -4,6 +4,7 @@ import gzip
 import re
 import time
 from dataclasses import replace
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -24,6 +25,7 @@ from tests.support.command import run
 MIDNIGHT_S = gps_seconds(2021, 3, 18)
 EVENING = Scenario(EUROPE[3:], MIDNIGHT_S - 3600, hours=1, systems="G", activity=3, broadcast_error_m=0.6)
 WALK = replace(EVENING, start_s=MIDNIGHT_S - 1200, hours=0.25, interval_s=60)
+GUIDE = Path(__file__).parents[2] / "docs/guides/guide-handheld.md"
 FINAL = "/code/2021/COD0OPSFIN_2021{:03d}0000_01D_01H_GIM.INX.gz"
 
 
@@ -88,10 +90,13 @@ def test_one_command_gives_what_three_do_by_hand_and_a_second_run_costs_nothing(
         patch.setattr(station_fit, "fit", None)
         second = run("position", made.log, "--fetch")
         assert (second.stdout, second.stderr) == (first.stdout, first.stderr)
-        run("correct", "--fetch", made.track, "--receiver-model", "klobuchar", "-o", "better.gpx")
+        (tmp_path / "walk.ubx").write_bytes(ubx_stream(WALK, USER))
+        (tmp_path / "hike.gpx").write_bytes(made.track.read_bytes())
+        for command in re.findall(r"^    ionocorr (.*--fetch.*)", GUIDE.read_text(), re.MULTILINE):
+            run(*command.split())
         run("correct", made.log, "--fetch", "-o", "corrected.rnx")
     assert server.requests == []
-    assert error_m(tmp_path / "better.gpx") < 0.7 * error_m(made.track)
+    assert error_m(tmp_path / "walk.gpx") < error_m(tmp_path / "better.gpx") < 0.7 * error_m(made.track)
     assert ionocorr.describe("corrected.rnx")["corrected"]
 
 

@@ -15,7 +15,8 @@ from ionocorr.formats.rinex.obs import read_observations
 from ionocorr.formats.rinex.writer import navigation_bytes, observation_bytes
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.timescales import format_time, gps_seconds
-from ionocorr.sets.collection import Sets, load_sets
+from ionocorr.sets.collection import Sets
+from ionocorr.sets.loading import load_sets
 from ionocorr.sets.satellite_terms_set import Term, term_frames
 from ionocorr.simulate.scenario import USER
 from tests.support.command import run

@@ -7,8 +7,8 @@ import pytest
 
 import ionocorr
 from ionocorr.geodesy.timescales import DAY_S, WEEK_S, format_time
-from ionocorr.sets.collection import load_sets
 from ionocorr.sets.fourier_set import FourierSet
+from ionocorr.sets.loading import load_sets
 from ionocorr.simulate.scenario import EUROPE, USER, Scenario
 from tests.support.command import run
 from tests.support.fourier_scores import Day286, fit_brussels, removed, rms_m

@@ -15,7 +15,6 @@ from ionocorr.correct.job import CorrectOptions
 from ionocorr.correct.opening import middle_s, open_products
 from ionocorr.correct.public.itinerary import Itinerary, read_itinerary
 from ionocorr.correct.public.station_fit import NoFit, fit_nearby, middle_of, region_around
-from ionocorr.correct.quiet import quietly
 from ionocorr.errors import InputError
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.orbits import Orbits
@@ -30,6 +29,7 @@ from ionocorr.models.estimate import Estimate
 from ionocorr.models.ionex_map import MapEstimate
 from ionocorr.output import AnyPath
 from ionocorr.packing.given import pack_given
+from ionocorr.quiet import quietly
 from ionocorr.sets.collection import Sets
 from ionocorr.wording import counted
 

@@ -8,7 +8,7 @@ import numpy as np
 from ionocorr.arrays import Floats, Ints
 from ionocorr.correct.opening import open_receiver_data
 from ionocorr.correct.own_fixes import receiver_fixes
-from ionocorr.correct.quiet import quietly
+from ionocorr.correct.tracks import NO_POSITION
 from ionocorr.errors import InputError
 from ionocorr.formats.document import Document
 from ionocorr.formats.editing import EditableTrack
@@ -20,6 +20,7 @@ from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.timescales import WINDOW_S
 from ionocorr.output import AnyPath
 from ionocorr.positioning.single_point import rough_track_m, track_through
+from ionocorr.quiet import quietly
 
 _STEP_S = 60.0
 
@@ -65,7 +66,7 @@ def _of_track(track: EditableTrack, name: str) -> Itinerary:
     placed = np.flatnonzero(np.isfinite(track.gps_seconds + track.lat_deg + track.lon_deg))
     rows = placed[_one_a_minute(track.gps_seconds[placed])]
     if not len(rows):
-        raise InputError("holds no uncorrected position that has a time", name)
+        raise InputError(NO_POSITION, name)
     places_deg = np.column_stack([track.lat_deg[rows], track.lon_deg[rows]])
     return Itinerary(name, track.gps_seconds[rows], places_deg, None, Navigation(), track)
 

@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ionocorr.arrays import Floats
-from ionocorr.correct.quiet import quietly
 from ionocorr.errors import InputError
 from ionocorr.fitting.fit import fit
 from ionocorr.fitting.options import FitOptions
@@ -27,6 +26,7 @@ from ionocorr.inputs.archives.search import Archives
 from ionocorr.inputs.gathering import gather
 from ionocorr.output import write_output
 from ionocorr.packing.issuer import MARGIN_KM
+from ionocorr.quiet import quietly
 from ionocorr.sets.collection import Sets
 
 log = logging.getLogger(__name__)

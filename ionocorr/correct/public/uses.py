@@ -3,11 +3,10 @@
 import logging
 from pathlib import Path
 
-from firmware_host.epoch import NO_MODEL
 from ionocorr.correct.job import CorrectOptions
-from ionocorr.correct.outcomes import UNCHANGED
 from ionocorr.correct.position_options import PositionOptions
 from ionocorr.correct.public.best import KLOBUCHAR, Fetched, Fetching, FetchOptions
+from ionocorr.correct.tracks import check_receiver_model, check_track
 from ionocorr.errors import InputError
 from ionocorr.sets.collection import Sets
 
@@ -22,8 +21,8 @@ def fetch_to_solve(
     if sets or options.ionosphere:
         return sets, list(fetching.orbits_alone().nav)
     has_ranges = fetching.itinerary.ranges is not None
-    if not has_ranges and options.receiver_model is None:
-        raise InputError(UNCHANGED[NO_MODEL], fetching.itinerary.name)
+    if not has_ranges:
+        check_receiver_model(CorrectOptions(receiver_model=options.receiver_model), fetching.itinerary.name)
     fetched = _saved(fetching.corrections(), save)
     # The solver applies Klobuchar's model by itself, and most receivers have applied it to their fixes.
     adds_nothing = fetched.sources == (KLOBUCHAR,) and (has_ranges or options.receiver_model == KLOBUCHAR)
@@ -38,8 +37,10 @@ def fetch_to_correct(
     name, ranges = fetching.itinerary.name, fetching.itinerary.ranges
     if ranges is not None and ranges.corrected:
         raise InputError("has already been corrected by ionocorr; give the original file", name)
-    if ranges is None and options.receiver_model is None:
-        raise InputError(UNCHANGED[NO_MODEL], name)
+    if fetching.itinerary.track is not None:
+        check_track(fetching.itinerary.track, options, name)
+    elif ranges is None:
+        check_receiver_model(options, name)
     if sets:
         return sets, list(fetching.orbits_alone().nav)
     fetched = fetching.corrections()

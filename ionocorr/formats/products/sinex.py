@@ -46,12 +46,6 @@ def sinex_time(field: str, unset: float) -> float:
 
 
 def read_sinex(document: Document) -> Coordinates:
-    coordinates = read_markers(document)
-    log.info("%s: read the coordinates of %d stations", document.name, len(coordinates))
-    return coordinates
-
-
-def read_markers(document: Document) -> Coordinates:
     """The estimated positions, with their velocities and antenna offsets where given."""
     values: dict[_Solution, dict[str, float]] = defaultdict(dict)
     spans_s: dict[_Solution, tuple[float, float]] = {}
@@ -81,6 +75,7 @@ def read_markers(document: Document) -> Coordinates:
         for site, axes, offset_m, span_s in eccentricities
         if site in places_m
     ]
+    log.info("%s: read the coordinates of %d stations", document.name, len(places_m))
     return Coordinates(markers, offsets)
 
 

@@ -8,9 +8,10 @@ import numpy as np
 from ionocorr.arrays import Floats
 from ionocorr.errors import InputError
 from ionocorr.formats.document import Document
-from ionocorr.formats.products.sinex import read_markers
+from ionocorr.formats.products.sinex import read_sinex
 from ionocorr.formats.products.station_csv import read_station_table
 from ionocorr.geodesy.frames import geodetic
+from ionocorr.quiet import quietly
 
 Place = tuple[float, float]  # latitude and longitude in degrees
 _HIGHEST_M = 10_000.0
@@ -20,7 +21,8 @@ def read_station_list(document: Document) -> dict[str, Place]:
     """By name in capitals, from CSV, SINEX or the JSON of the IGS. A station with no usable place is left out."""
     start = document.data[:200].lstrip()
     if start.startswith(b"%=SNX"):
-        markers = read_markers(document).markers
+        with quietly():
+            markers = read_sinex(document).markers
         names, places = [each.station for each in markers], _on_ground(np.array([each.position_m for each in markers]))
     else:
         names, places = _from_json(document) if start.startswith((b"{", b"[")) else _from_csv(document)

@@ -20,7 +20,7 @@ class Fixes:
     hdop: Floats
     corrected: Bools  # the ionosphere was taken out
     velocity_m_s: Floats | None = None  # (n, 3): east, north and up; None or NaN where unknown
-    applied: Strings | None = None  # what was taken out: "none", "klobuchar", "sets" or "sets+terms"
+    applied: Strings | None = None  # what was taken out: "none", "klobuchar", "map", "sets" or "sets+terms"
     stated_motion: Floats | None = None  # (n, 2): a receiver's own speed in m/s and course in degrees; NaN if not given
 
     def __len__(self) -> int:

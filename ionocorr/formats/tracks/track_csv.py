@@ -59,7 +59,7 @@ class TrackTable:
     def is_moved(self) -> bool:
         """Whether `moved` wrote this table, or `position` did with sets."""
         applied = self.table.texts("applied") if "applied" in self.table else []
-        return _MARK_COLUMN in self.table or not {"sets", "sets+terms"}.isdisjoint(applied)
+        return _MARK_COLUMN in self.table or not {"map", "sets", "sets+terms"}.isdisjoint(applied)
 
     @property
     def solved_with_model(self) -> bool:

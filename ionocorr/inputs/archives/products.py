@@ -12,6 +12,7 @@ from ionocorr.formats.kinds import Holds, kind_of
 from ionocorr.geodesy.timescales import DAY_S, GPS_EPOCH
 from ionocorr.inputs.archives.search import Archives, Wanted, unix_start
 from ionocorr.inputs.archives.table import gps_week
+from ionocorr.quiet import quietly
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +62,8 @@ def _navigation_files(day: datetime.date, until: float) -> list[Wanted]:
 def _has_klobuchar_terms(path: Path) -> bool:
     kinds = ((kind_of(document), document) for document in open_documents(path))
     try:
-        return any(kind.read(each).klobuchars for kind, each in kinds if kind and kind.holds is Holds.NAVIGATION)
+        with quietly():
+            return any(kind.read(each).klobuchars for kind, each in kinds if kind and kind.holds is Holds.NAVIGATION)
     except InputError as error:
         raise InputError(f"{error.cause}; delete it to have it fetched again", error.path, error.line) from None
 

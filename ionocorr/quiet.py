@@ -1,4 +1,4 @@
-"""Work that is done for comparison, whose notes and warnings would only repeat others or confuse."""
+"""Work that is done for comparison or in preparation, whose notes and warnings would only repeat others or confuse."""
 
 import logging
 from collections.abc import Iterator
