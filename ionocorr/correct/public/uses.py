@@ -24,6 +24,8 @@ def fetch_to_solve(
     if not has_ranges:
         check_receiver_model(CorrectOptions(receiver_model=options.receiver_model), fetching.itinerary.name)
     fetched = _saved(fetching.corrections(), save)
+    if options.causal and set(fetched.sources) - {KLOBUCHAR}:
+        log.info("the corrections are made in hindsight; for a live receiver's, give --sets from `fit --causal`")
     # The solver applies Klobuchar's model by itself, and most receivers have applied it to their fixes.
     adds_nothing = fetched.sources == (KLOBUCHAR,) and (has_ranges or options.receiver_model == KLOBUCHAR)
     return None if adds_nothing else fetched.sets, list(fetched.nav)

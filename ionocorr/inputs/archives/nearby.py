@@ -1,6 +1,7 @@
 """The public stations that surround a place. The choice is made here, from whole lists: the place is never sent."""
 
 import datetime
+import logging
 import math
 import os
 import time
@@ -24,6 +25,9 @@ from ionocorr.inputs.archives.search import Archives
 from ionocorr.inputs.archives.table import fields
 from ionocorr.inputs.download import Damaged
 from ionocorr.progress import report_step
+from ionocorr.wording import counted
+
+log = logging.getLogger(__name__)
 
 DEFAULT_COUNT = 8
 MOST_COUNT = 100
@@ -47,6 +51,8 @@ def listed_stations(archives: Archives, day: datetime.date) -> dict[str, Place]:
     places: dict[str, Place] = {}
     for path in paths:
         places = read_station_list(only_document(path)) | places
+    if odd := [name for name in places if not is_station_name(name)]:
+        log.info("%s listed by no name such as BRUX or BRUX00BEL cannot be picked", counted(len(odd), "station"))
     long_named = {name[:4] for name in places if len(name) == 9}
     return {name: place for name, place in sorted(places.items()) if is_station_name(name) and name not in long_named}
 
