@@ -9,12 +9,16 @@ from typing import Any
 
 import matplotlib.style
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backend_bases import RendererBase
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, DateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.path import Path
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from matplotlib.transforms import Affine2D
 
 from ionocorr.arrays import Floats
 from ionocorr.geodesy.timescales import DAY_S, GPS_EPOCH
@@ -64,6 +68,35 @@ def new_figure(height_in: float) -> Figure:
 def half_figure(height_in: float) -> Figure:
     """For `Page.half_pictures`."""
     return Figure((WIDTH_IN / 2, height_in), layout="constrained")
+
+
+class Outline(Artist):
+    """Thin lines that show on dark and on light, for axes of equal aspect.
+
+    They are drawn as one large marker, since an SVG holds a marker once, however many panels show it.
+    """
+
+    zorder = 1.5  # over filled contours, under lines
+
+    def __init__(self, path: Path) -> None:
+        super().__init__()
+        self._path = path
+        self.set_in_layout(False)
+
+    def draw(self, renderer: RendererBase) -> None:
+        assert self.axes is not None
+        to_pixels = self.axes.transData
+        scale = round(to_pixels.get_affine().get_matrix()[0, 0], 2)  # so that panels of one size agree exactly
+        anchor = self.axes.viewLim.get_points().mean(axis=0)  # a marker that is placed out of view is left out
+        shape = Affine2D().translate(*-anchor).scale(scale)
+        pen = renderer.new_gc()
+        pen.set_clip_rectangle(self.axes.bbox)
+        pen.set_snap(False)
+        for colour, width_pt in (((1.0, 1.0, 1.0, 0.5), 1.7), ("black", 0.65)):
+            pen.set_foreground(colour)
+            pen.set_linewidth(width_pt)
+            renderer.draw_markers(pen, self._path, shape, Path([anchor]), to_pixels)
+        pen.restore()
 
 
 def to_svg(figure: Figure) -> bytes:
