@@ -1,5 +1,7 @@
 """The decoder under real MicroPython, the 64-bit unix port, and with 32-bit arithmetic forced."""
 
+import shutil
+
 import numpy as np
 import pytest
 
@@ -24,10 +26,17 @@ print([corrector.unreadable, corrector.link.damaged])
 """
 
 
+@pytest.fixture(scope="module")
+def compiled(program, tmp_path_factory):
+    """A folder with the decoder's .mpy files, and their size."""
+    folder = tmp_path_factory.mktemp("compiled")
+    return folder, compile_modules(program("mpy-cross"), folder)
+
+
 @pytest.fixture
-def on_micropython(program, tmp_path):
+def on_micropython(program, compiled, tmp_path):
     """Runs from .mpy. `sizes` are the bytes to take from the link before each ray."""
-    compile_modules(program("mpy-cross"), tmp_path)
+    shutil.copytree(compiled[0], tmp_path, dirs_exist_ok=True)
 
     def run(link, sizes, lines, heap="48k"):
         (tmp_path / "link.ioc").write_bytes(link)
@@ -39,8 +48,9 @@ def on_micropython(program, tmp_path):
     return run
 
 
-def test_the_decoder_and_delay_fit_in_10_kb(program, tmp_path):
-    assert compile_modules(program("mpy-cross"), tmp_path) <= 10_000
+def test_the_decoder_and_delay_fit_in_10_kb(compiled):
+    _, size_bytes = compiled
+    assert size_bytes <= 10_000
 
 
 @pytest.mark.parametrize("name", REGIONS)

@@ -20,6 +20,14 @@ AT_USER = Sightlines.of(NOON_S + 450, USER.lat_deg, USER.lon_deg)
 UNOBSERVED = "--method", "assimilate", "--region", "44,52,0,10", "--start", "2021-03-17T12:00", "--forecast", 0.5
 
 
+@pytest.fixture(scope="module")
+def _iri_over_europe():
+    """Each call to PyIRI costs seconds, however few its nodes, so all that these tests need are asked for at once."""
+    corners = Sightlines.of(NOON_S, [40, 40, 60, 60], [-10, 30, -10, 30])
+    for f107 in (70.0, 170.0):
+        Iri(f107).slant_tec(corners)
+
+
 def test_the_coarse_grid_follows_pyiri():
     from PyIRI import sh_library
 
@@ -29,6 +37,7 @@ def test_the_coarse_grid_follows_pyiri():
     assert Iri(70.0).slant_tec(AT_USER) == pytest.approx(density[-1].sum() * 5e3 / 1e16, rel=0.04)
 
 
+@pytest.mark.usefixtures("_iri_over_europe")
 def test_with_no_observations_the_sets_hold_the_background(tmp_path):
     result = run("fit", "-o", tmp_path / "a.ioc", *UNOBSERVED, "--f107", 170)
     sets, tecu = ionocorr.load_sets(tmp_path / "a.ioc"), Iri(170.0).slant_tec(AT_USER)
@@ -39,6 +48,7 @@ def test_with_no_observations_the_sets_hold_the_background(tmp_path):
     assert "--region" in run("fit", "-o", tmp_path / "a.ioc", "--method", "assimilate", status=1).stderr
 
 
+@pytest.mark.usefixtures("_iri_over_europe")
 def test_a_causal_fit_takes_the_flux_known_the_day_before(tmp_path):
     rows = [
         "DATE,BSRN,F10.7_OBS,F10.7_OBS_CENTER81,F10.7_OBS_LAST81",
@@ -52,10 +62,12 @@ def test_a_causal_fit_takes_the_flux_known_the_day_before(tmp_path):
         assert tecu == pytest.approx(Iri(f107).slant_tec(AT_USER), rel=0.03)
 
 
+@pytest.mark.usefixtures("_iri_over_europe")
 def test_the_flux_is_fitted_to_the_observations(scenario):
     rays = scenario.rays()
     tecu = Iri(170.0).slant_tec(rays.lines)
-    result = fit_rays([replace(rays, phase_tecu=tecu, code_tecu=tecu)], gather([]), FitOptions(method="assimilate"))
+    options = FitOptions(method="assimilate", end_s=scenario.start_s + 900)  # all rays are fitted, and one set packed
+    result = fit_rays([replace(rays, phase_tecu=tecu, code_tecu=tecu)], gather([]), options)
     flux, sigma = map(int, re.search(r"F10.7.*: (\d+) \+- (\d+)", result.summary()).groups())
     assert abs(flux - 170) < 2 * sigma < 50
 
@@ -71,6 +83,7 @@ def test_maps_serve_as_the_background_only_when_named(scenario, network_fit, tmp
     )
 
 
+@pytest.mark.usefixtures("_iri_over_europe")
 def test_the_published_preset_pulls_the_background_toward_the_truth(scenario):
     options = FitOptions(method="assimilate", preset="published", f107=170, forecast_hours=5)
     rays = scenario.rays()

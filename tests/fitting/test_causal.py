@@ -22,9 +22,9 @@ NOTHING = gather([])
 
 @pytest.fixture(scope="module")
 def days():
-    """The last two hours of one day and the first two of the next. A far station joins shortly before midnight."""
+    """The last hour of one day and the first of the next. A far station joins shortly before midnight."""
     stations = (*EUROPE[:3], Station("FARE", 40, 30, 0))
-    rays = Scenario(stations, MIDNIGHT_S - 7200, hours=4, systems="G").rays()
+    rays = Scenario(stations, MIDNIGHT_S - 3600, hours=2, systems="G").rays()
     rays = rays.select((rays.station < 3) | (rays.gps_seconds > MIDNIGHT_S - 800))
     return [rays.select(rays.gps_seconds < MIDNIGHT_S), rays.select(rays.gps_seconds >= MIDNIGHT_S)]
 
@@ -41,9 +41,10 @@ def test_cutting_off_the_afternoon_changes_no_byte_of_the_morning(scenario, netw
         (tmp_path / folder).mkdir()
     for name in ("SIMA", "SIMB", "SIMF"):
         data = network.observations[name].read_bytes()
-        (tmp_path / "whole" / name).write_bytes(data)
-        (tmp_path / "cut" / name).write_bytes(data[: data.index(b"> 2021 03 17 12 00")])
-    replace(scenario, start_s=noon_s, hours=1).write_station(Station("LATE", 39, -8, 0), tmp_path / "whole" / "LATE")
+        first, start, noon, end = (data.index(b"> 2021 03 17 " + at) for at in (b"10 00", b"11 00", b"12 00", b"12 45"))
+        (tmp_path / "whole" / name).write_bytes(data[:first] + data[start:end])
+        (tmp_path / "cut" / name).write_bytes(data[:first] + data[start:noon])
+    replace(scenario, start_s=noon_s, hours=0.75).write_station(Station("LATE", 39, -8, 0), tmp_path / "whole" / "LATE")
     options = FitOptions(method=method, causal=True, lead_minutes=lead_minutes)
     whole = frames_by_start(ionocorr.fit([tmp_path / "whole", network.navigation], options).sets)
     ahead = replace(options, forecast_hours=0.25 + lead_minutes / 60)
@@ -71,7 +72,7 @@ def test_a_resumed_run_gives_the_same_bytes_as_one_run(days, options, tmp_path):
     first.save_state(tmp_path / "state")
     second = fit_rays(days[1:], NOTHING, replace(options, resume=tmp_path / "state"))
     assert first.sets.to_bytes() + second.sets.to_bytes() == fit_rays(days, NOTHING, options).sets.to_bytes()
-    assert second.sets.spans() == [(MIDNIGHT_S, MIDNIGHT_S + 7200)]
+    assert second.sets.spans() == [(MIDNIGHT_S, MIDNIGHT_S + 3600)]
 
 
 def test_the_command_saves_resumes_and_refuses_a_wrong_state(scenario, network, tmp_path):

@@ -8,13 +8,15 @@ import pytest
 
 import ionocorr
 from firmware_host import wire
-from ionocorr import FitOptions, Region
+from ionocorr import FitOptions, Region, Sets
 from ionocorr.fitting.fit import fit_rays
+from ionocorr.fitting.options import method_of
 from ionocorr.formats.container import open_documents
 from ionocorr.formats.products.ionex import read_ionex
 from ionocorr.geodesy.signals import L1_M_PER_TECU
-from ionocorr.geodesy.timescales import gps_seconds
+from ionocorr.geodesy.timescales import WINDOW_S, gps_seconds
 from ionocorr.inputs.gathering import gather
+from ionocorr.packing.issuer import Issuer
 from ionocorr.simulate.scenario import Scenario
 from tests.support.command import run
 from tests.support.made_up import random_lines
@@ -44,13 +46,19 @@ def test_the_region_reaches_300_km_past_every_station(scenario, network_fit):
 
 @pytest.mark.parametrize("storm", [False, True], ids=["quiet", "storm"])
 def test_most_errors_lie_within_two_sigma(storm):
-    """Over two days, since much of one day's error is a single offset."""
+    """Over two days, since much of one day's error is a single offset. One set an hour is packed and asked."""
     shares = []
     for activity in (1, 3):
-        scenario = Scenario(seed=activity, activity=activity, storm=storm)
-        result = fit_rays([scenario.rays()], gather([]), FitOptions())
-        lines = random_lines(result.region, 3000, scenario.start_s, 3600 * scenario.hours, lowest_deg=10)
-        delay_m, sigma_m = result.sets.delay(lines)
+        scenario = Scenario(seed=activity, activity=activity, storm=storm, interval_s=120)
+        rays, options = scenario.rays(), FitOptions()
+        estimate = method_of(options).load_solver()(gather([]), options).solve(rays).estimate
+        issuer = Issuer(options.budget_bytes, None, 0)
+        issuer.note(rays)
+        windows = range(int(scenario.start_s // WINDOW_S), int(scenario.end_s // WINDOW_S), 4)
+        sets = Sets.from_bytes(b"".join(issuer.frames(estimate, window) for window in windows))
+        lines = random_lines(issuer.region(), 12_000, scenario.start_s, 3600 * scenario.hours, lowest_deg=10)
+        lines = lines[np.isin(lines.gps_seconds // WINDOW_S, windows)]
+        delay_m, sigma_m = sets.delay(lines)
         shares.append(np.mean(np.abs(delay_m - scenario.truth.slant_tec(lines) * L1_M_PER_TECU) < 2 * sigma_m))
     assert 0.90 <= np.mean(shares) <= 0.99, shares
 

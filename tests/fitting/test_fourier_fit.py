@@ -7,6 +7,7 @@ import pytest
 
 import ionocorr
 from ionocorr.geodesy.timescales import DAY_S, WEEK_S, format_time
+from ionocorr.models.filter.method import Filtering
 from ionocorr.sets.fourier_set import FourierSet
 from ionocorr.sets.loading import load_sets
 from ionocorr.simulate.scenario import EUROPE, USER, Scenario
@@ -24,6 +25,25 @@ def folder(tmp_path_factory):
     for day in (0, 2):
         replace(FIRST, start_s=FIRST.start_s + day * DAY_S).write(folder)
     return folder
+
+
+@pytest.fixture(scope="module")
+def solved():
+    """The filter's solutions of the days in `folder`, which do not depend on the receiver model."""
+    return {}
+
+
+@pytest.fixture
+def _each_day_filtered_once(solved, monkeypatch):
+    solve = Filtering.solve
+
+    def solve_once(filtering, rays):
+        day = rays.gps_seconds[0] // DAY_S
+        if day not in solved:
+            solved[day] = solve(filtering, rays)
+        return solved[day]
+
+    monkeypatch.setattr(Filtering, "solve", solve_once)
 
 
 @pytest.fixture(scope="module")
@@ -48,6 +68,7 @@ def test_brussels_loses_most_of_its_error_on_a_day_not_fitted(data):
 @pytest.mark.parametrize(
     ("preset", "model", "left"), [("default", "none", 0.4), ("default", "klobuchar", 0.9), ("published", "none", 0.5)]
 )
+@pytest.mark.usefixtures("_each_day_filtered_once")
 def test_a_track_of_a_later_day_at_another_place_gains(folder, tmp_path, preset, model, left):
     sets, track, corrected = (tmp_path / name for name in ("sets.ioc", "track.csv", "corrected.csv"))
     result = run("fit", folder, "--method", "fourier", "--preset", preset, "--receiver-model", model, "-o", sets)

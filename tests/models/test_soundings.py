@@ -66,8 +66,8 @@ def test_each_spacecraft_lowers_the_error_over_an_ocean_with_no_stations(tmp_pat
         assert error_tecu(write_passes(scenario, tmp_path / name, name)) < 0.85 * alone_tecu
 
 
-def solve_by_default(scenario, *folders):
-    return bspline(gather(folders), FitOptions()).solve(scenario.rays())
+def solve_by_default(rays, *folders):
+    return bspline(gather(folders), FitOptions()).solve(rays)
 
 
 def test_the_default_method_gains_by_an_altimeter_over_four_storms(tmp_path):
@@ -75,14 +75,16 @@ def test_the_default_method_gains_by_an_altimeter_over_four_storms(tmp_path):
     squares = np.zeros(2)
     for scenario in map(sea_scenario, range(4)):
         passes = write_passes(scenario, tmp_path / str(scenario.seed), "Jason-2")
-        solutions = solve_by_default(scenario), solve_by_default(scenario, passes)
+        rays = scenario.rays()
+        solutions = solve_by_default(rays), solve_by_default(rays, passes)
         squares += [sea_error_tecu(scenario, solution.estimate, BETWEEN) ** 2 for solution in solutions]
     assert squares[1] < squares[0]
 
 
 def test_the_default_method_gives_each_spacecraft_a_bias(tmp_path):
     scenario = sea_scenario(storm=False)
-    groups = solve_by_default(scenario, *(write_passes(scenario, tmp_path / name, name) for name in BIASES_TECU)).groups
+    folders = (write_passes(scenario, tmp_path / name, name) for name in BIASES_TECU)
+    groups = solve_by_default(scenario.rays(), *folders).groups
     assert {g.name: g.bias_tecu for g in groups if g.bias_tecu is not None} == pytest.approx(BIASES_TECU, abs=3)
 
 

@@ -40,8 +40,10 @@ def test_a_fit_shows_maps_errors_positions_and_biases(small, tmp_path):
 
 
 @pytest.mark.parametrize(("method", "search"), [("bspline", "L-curve"), ("fourier", "Periodogram")])
-def test_a_published_method_shows_its_search(small, method, search):
-    result = ionocorr.fit(small.folder, ionocorr.FitOptions(method=method, preset="published"))
+def test_a_published_method_shows_its_search(scenario, small, method, search):
+    result = ionocorr.fit(
+        small.folder, ionocorr.FitOptions(method=method, preset="published", end_s=scenario.start_s + 900)
+    )
     assert any(search in description for description in Page(ionocorr.fit_report(result, small.folder)).pictures)
 
 
@@ -70,13 +72,14 @@ def test_a_field_test_with_nothing_to_show_says_so(tmp_path):
     assert "gave no position" in Page(report.read_bytes()).text
 
 
-def test_names_stay_text(network_fit):
+def test_names_stay_text(scenario, network_fit):
     name = '<b>$\\x$&"\x1b\u6771'
     renamed = {station: replace(station, name=name) for station in network_fit.stations[:1]}
     stations = tuple(renamed.get(station, station) for station in network_fit.stations)
     (day,) = network_fit.days
     day = replace(day, sample=replace(day.sample, stations=stations), suspects={name: "<script>alert(1)</script>"})
-    page = Page(ionocorr.fit_report(replace(network_fit, stations=stations, days=(day,))))
+    sets = network_fit.sets.between(scenario.start_s, scenario.start_s + 900)
+    page = Page(ionocorr.fit_report(replace(network_fit, sets=sets, stations=stations, days=(day,))))
     shown = name.replace("\x1b", "\ufffd")
     assert len(page.row(shown)) == 3
     assert shown in page.pictures["Residuals by station and elevation"]

@@ -28,7 +28,8 @@ from tests.support.command import run
 from tests.support.rtcm_stream import station_stream
 from tests.support.service import Sender, archived, running, stream_tables, wait_for, write_config, write_piece
 
-WORLD = Scenario(start_s=gps_seconds(2021, 3, 20, 22, 30), hours=3, systems="G")  # over the end of a GPS week
+# It runs over the end of a GPS week.
+WORLD = Scenario(start_s=gps_seconds(2021, 3, 20, 22, 30), hours=2.25, interval_s=60, systems="G")
 QUICK = "forecast_minutes = 15\nlate_minutes = 0\n"
 TO_THE_END = "[replay]\nwait_seconds = 0.2\nstop_at_end = true\n"
 
@@ -58,7 +59,7 @@ def test_stations_to_corrected_output_through_str2str_and_field(tmp_path, progra
     served_tecu, causal_tecu = trials.dstec_tecu(
         extract_rays(user, Orbits(WORLD.navigation)), archived(tmp_path), causal
     )
-    assert served_tecu < 1.15 * causal_tecu  # three hours say less than the benchmark's day, which is held to 5%
+    assert served_tecu < 1.15 * causal_tecu  # two hours say less than the benchmark's day, which is held to 5%
 
     decoders = LogDecoder("before"), LogDecoder("after")
     for decoder, data in zip(decoders, (stream, corrected), strict=True):
@@ -77,7 +78,7 @@ def test_stations_to_corrected_output_through_str2str_and_field(tmp_path, progra
 
 
 def test_kill_9_loses_and_changes_nothing(tmp_path):
-    world = replace(WORLD, stations=EUROPE[:3], hours=6)
+    world = replace(WORLD, stations=EUROPE[:3], hours=6, interval_s=30)
     world.write(tmp_path / "in")
     run("serve", from_folder(tmp_path / "calm", tmp_path / "in"))
     hits, seen = trials.killed_at_random(from_folder(tmp_path / "killed", tmp_path / "in", "[tcp]\nport = 0\n"), 3)
@@ -90,7 +91,7 @@ def test_kill_9_loses_and_changes_nothing(tmp_path):
 
 
 def test_sets_depend_neither_on_the_senders_pace_nor_on_a_station_a_day_ahead(tmp_path):
-    short = replace(WORLD, stations=EUROPE[:3], hours=1)
+    short = replace(WORLD, stations=EUROPE[:3], hours=1, interval_s=30)
     epochs = {station.name: rtcm(short.observations(station)) for station in short.stations}
     ahead = short.observations(USER)
     ahead = replace(ahead, epochs_s=ahead.epochs_s + 86_400)
@@ -155,7 +156,8 @@ def test_memory_stays_flat(tmp_path, monkeypatch):
         save(producer, now_s)
         if len(held) == 5:
             tracemalloc.start()
-        gc.collect()
+        if len(held) in (9, 21):  # the two that are compared
+            gc.collect()
         held.append(tracemalloc.get_traced_memory()[0])
 
     monkeypatch.setattr(Producer, "save", save_and_measure)
