@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +11,9 @@ from hypothesis import settings
 
 import ionocorr
 from ionocorr.geodesy.timescales import gps_seconds
+from ionocorr.models.filter.layers import Basis
 from ionocorr.simulate.scenario import USER, Scenario
+from tests.support.command import run
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
@@ -33,14 +36,52 @@ def pytest_make_collect_report():
     return fail_a_skip_in_ci((yield))
 
 
-@pytest.fixture(scope="session", autouse=True)
-def _own_cache(tmp_path_factory):
-    """IRI's cache is shared by the test processes, and kept out of the user's. No test can reach a public archive."""
+@pytest.fixture(scope="session")
+def shared_folder(tmp_path_factory):
+    """One for all the test processes."""
     base = tmp_path_factory.getbasetemp()
+    return base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_surroundings(shared_folder):
+    """Caches are kept out of the user's, and no test can reach a public archive."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XDG_CACHE_HOME", str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"))
+        patch.setenv("XDG_CACHE_HOME", str(shared_folder / "cache"))
         patch.setenv("IONOCORR_ARCHIVES", "no-archive-was-given-by-the-test")
+        if os.environ.get("PYTHONDONTWRITEBYTECODE"):  # or each command that a test starts compiles the project anew
+            patch.delenv("PYTHONDONTWRITEBYTECODE")
+            patch.setenv("PYTHONPYCACHEPREFIX", str(shared_folder / "bytecode"))
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _each_basis_once():
+    """Laying a layer over a network is slow and depends on nothing else, and most tests share a few networks."""
+    over, made = Basis.over, {}
+
+    def over_once(layer, lat_deg, lon_deg):
+        key = layer, lat_deg.tobytes(), lon_deg.tobytes()
+        if key not in made:
+            made[key] = over(layer, lat_deg, lon_deg)
+        return made[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Basis, "over", over_once)
+        yield
+
+
+@pytest.fixture(scope="session")
+def demo(shared_folder, tmp_path_factory):
+    """What `ionocorr demo --hours 2 -o demo` leaves, with what it prints beside that folder. Copy before changing."""
+    if not (kept := shared_folder / "demo-run").exists():
+        own = tmp_path_factory.mktemp("demo")
+        result = run("demo", "--hours", 2, "-o", own / "demo")
+        (own / "stdout").write_text(result.stdout)
+        (own / "stderr").write_text(result.stderr)
+        with suppress(OSError):  # another process was quicker
+            own.rename(kept)
+    return kept / "demo"
 
 
 @pytest.fixture(scope="session")

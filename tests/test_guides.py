@@ -6,6 +6,7 @@ import inspect
 import os
 import pkgutil
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -30,15 +31,23 @@ def run_in(folder, *command):
     return done.stdout
 
 
-def test_the_operators_guide_and_the_python_example(tmp_path):
-    printed = run_in(tmp_path, "bash", "-ec", "".join(blocks("guides/guide-operator.md", "sh")))
+def follow(guide, folder, demo, bash):
+    """Its first block runs the demo, whose files are at hand."""
+    first, *rest = blocks(guide, "sh")
+    assert first == "ionocorr demo --hours 2 -o demo\n"
+    shutil.copytree(demo, folder / "demo")
+    return run_in(folder, bash, "-ec", "".join(rest))
+
+
+def test_the_operators_guide_and_the_python_example(tmp_path, demo, program):
+    printed = follow("guides/guide-operator.md", tmp_path, demo, program("bash"))
     assert "IONOSPHERIC CORR" in printed
     assert all((tmp_path / name).stat().st_size for name in ("day.inx", "day.html", "filter.state", "day.rtcm3"))
     assert "8 spline sets" in run_in(tmp_path, sys.executable, "-c", *blocks("reference/commands.md", "python"))
 
 
-def test_the_handheld_users_guide(tmp_path, program):
-    run_in(tmp_path, program("bash"), "-ec", "".join(blocks("guides/guide-handheld.md", "sh")))
+def test_the_handheld_users_guide(tmp_path, demo, program):
+    follow("guides/guide-handheld.md", tmp_path, demo, program("bash"))
     names = "demo/hike.gpx", "corrected.gpx", "coarse.gpx", "walk.nmea", "corrected.nmea"
     assert len({(tmp_path / name).read_bytes() for name in names}) == len(names)
     assert ionocorr.describe(tmp_path / "corrected.rnx")["corrected"]

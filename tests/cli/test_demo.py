@@ -7,19 +7,19 @@ import pytest
 from tests.support.command import run
 
 
-def test_the_demo_says_that_it_is_simulated_and_ends_with_the_gain(tmp_path):
-    result = run("demo", "--hours", 2, "-o", tmp_path / "kept")
-    assert "simulated" in result.stderr.splitlines()[0]
-    assert result.stdout.startswith("SIMULATED")
-    rows = {name: (float(ray), float(place)) for name, ray, place in map(str.split, result.stdout.splitlines()[-4:-1])}
-    assert float(result.stdout.split("by serial link")[1]) == pytest.approx(rows["ionocorr"][1], rel=0.2)
-    assert "warning" not in result.stderr
+def test_the_demo_says_that_it_is_simulated_and_ends_with_the_gain(demo):
+    stdout, stderr = (demo.with_name(name).read_text() for name in ("stdout", "stderr"))
+    assert "simulated" in stderr.splitlines()[0]
+    assert stdout.startswith("SIMULATED")
+    rows = {name: (float(ray), float(place)) for name, ray, place in map(str.split, stdout.splitlines()[-4:-1])}
+    assert float(stdout.split("by serial link")[1]) == pytest.approx(rows["ionocorr"][1], rel=0.2)
+    assert "warning" not in stderr
     assert list(rows) == ["none", "Klobuchar", "ionocorr"]
     assert rows["ionocorr"][0] < 0.3 * rows["Klobuchar"][0] < 0.3 * rows["none"][0]
     assert rows["ionocorr"][1] < rows["Klobuchar"][1] < rows["none"][1]
-    own, solved, moved = (float(line.split()[-1]) for line in result.stdout.splitlines() if ".gpx" in line)
+    own, solved, moved = (float(line.split()[-1]) for line in stdout.splitlines() if ".gpx" in line)
     assert solved < moved < 0.7 * own
-    kept = {path.name for path in (tmp_path / "kept").iterdir()}
+    kept = {path.name for path in demo.iterdir()}
     assert {"network", "sets.ioc", "user.rnx", "corrected.rnx", "hike.gpx", "walk.gpx", "better.gpx"} <= kept
 
 
