@@ -40,7 +40,7 @@ def types(session: nox.Session) -> None:
 def tests(session: nox.Session) -> None:
     """The tests, on all cores. Arguments after -- go to pytest instead."""
     install(session, "test")
-    session.run("pytest", *(session.posargs or ["-n", "auto"]))
+    session.run("pytest", "-m", "", *(session.posargs or ["-n", "auto"]))
 
 
 @nox.session

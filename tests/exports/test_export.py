@@ -126,6 +126,7 @@ def test_rinex_lines_and_ubx_hold_the_same_terms(scenario, network, tmp_path):
     assert from_ubx == pytest.approx(model.alpha + model.beta, rel=1e-3, abs=0)
 
 
+@pytest.mark.slow
 def test_at_a_withheld_real_station_each_export_beats_klobuchar(data, program, tmp_path):
     folder = data / "europe-2020-303"
     inputs = gather([folder / "obs", folder / "products/brdc3030.20n", folder / "products/igs22P2223.ssc"])

@@ -95,6 +95,7 @@ def test_micropython_on_ptys_gives_the_bytes_of_cpython_and_keeps_its_sets_over_
             assert (receiver.heard, radio.heard) == (wanted, wanted_rtcm2)
 
 
+@pytest.mark.slow
 def test_the_hour_long_log_runs_in_128_kb_with_no_growth(program, library, data, tmp_path):
     log = streams.GALWAY_HOUR
     stream, start_s = log.read(data), parse_time(log.time)

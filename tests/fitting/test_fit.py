@@ -45,6 +45,7 @@ def test_the_region_reaches_300_km_past_every_station(scenario, network_fit):
 
 
 @pytest.mark.parametrize("storm", [False, True], ids=["quiet", "storm"])
+@pytest.mark.slow
 def test_most_errors_lie_within_two_sigma(storm):
     """Over two days, since much of one day's error is a single offset. One set an hour is packed and asked."""
     shares = []

@@ -9,6 +9,7 @@ from ionocorr.observe.network import read_days
 from ionocorr.scoring.validate import dstec_errors_tecu
 
 
+@pytest.mark.slow
 def test_europe_predicts_a_withheld_station_and_codes_satellite_biases(data):
     folder = data / "europe-2020-303"
     withheld, orbits = next((folder / "obs").glob("BRUX*")), folder / "products" / "brdc3030.20n"
@@ -31,6 +32,7 @@ def test_europe_predicts_a_withheld_station_and_codes_satellite_biases(data):
 
 
 @pytest.mark.parametrize(("name", "most_left"), [("belem-2024-010", 0.3), ("svalbard-2024-124", 0.6)])
+@pytest.mark.slow
 def test_one_station_at_solar_maximum(data, name, most_left):
     result = ionocorr.fit([data / name])
     rays = result.days[0].sample

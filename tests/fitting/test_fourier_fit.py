@@ -51,6 +51,7 @@ def hours(tmp_path_factory):
     return replace(FIRST, hours=2).write(tmp_path_factory.mktemp("hours"))
 
 
+@pytest.mark.slow
 def test_brussels_loses_most_of_its_error_on_a_day_not_fitted(data):
     folder = data / "brussels-cagliari-2011"
     sets = fit_brussels(folder).sets

@@ -47,6 +47,7 @@ def from_folder(folder, source, more=""):
     return write_config(folder, f"watch = '{source}'\n[sets]\n{QUICK}{TO_THE_END}{more}")
 
 
+@pytest.mark.slow
 def test_stations_to_corrected_output_through_str2str_and_field(tmp_path, program, files):
     streams = {station.name: b"".join(rtcm(WORLD.observations(station))) for station in WORLD.stations}
     user = WORLD.observations(USER)
@@ -77,6 +78,7 @@ def test_stations_to_corrected_output_through_str2str_and_field(tmp_path, progra
         assert trials.KEY not in (tmp_path / name).read_text()
 
 
+@pytest.mark.slow
 def test_kill_9_loses_and_changes_nothing(tmp_path):
     world = replace(WORLD, stations=EUROPE[:3], hours=6, interval_s=30)
     world.write(tmp_path / "in")
@@ -141,6 +143,7 @@ def test_a_gap_of_weeks_is_jumped_and_a_lone_file_from_the_future_is_not_followe
     assert archived(tmp_path).spans() == spans_s
 
 
+@pytest.mark.slow
 def test_memory_stays_flat(tmp_path, monkeypatch):
     """Once the first hours have filled the buffers, twelve more windows add next to nothing."""
     world = replace(WORLD, stations=EUROPE[:2], hours=5.5)

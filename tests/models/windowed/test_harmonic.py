@@ -122,6 +122,7 @@ def test_days_of_maps_join_with_one_map_at_midnight():
     assert IonexMaps.join(days).tec_tecu.ravel().tolist() == [0, 1, 1]
 
 
+@pytest.mark.slow
 def test_on_two_real_continents_it_is_43_percent_closer_to_code_s_map_than_iri(data):
     inputs = gather([data / "europe-2020-303", data / "samerica-2020-303/obs"])
     rays, iri = join_rays(read_days(inputs)), Iri(80.0)
