@@ -117,6 +117,11 @@ def test_with_no_coordinates_there_are_no_terms_and_a_bad_station_or_cache_costs
     assert (fetched.sources, fetched.sets.to_bytes()) == (("stations",), sets)
 
 
+def test_given_orbits_stand_in_but_the_log_beside_them_is_no_station(made, server):
+    remove(server, "BRDC")
+    assert "a fit to 1 station," in run("position", made.log, "--fetch", "--count", 1, "--nav", made.log.parent).stderr
+
+
 def test_far_from_any_station_the_map_serves_and_no_station_is_fetched(made, server):
     server.files["/igs/pub/station/general/IGSNetwork.csv"] = station_list({"SIMF": (30, 30)})
     result = run("position", made.log, "--fetch", "--save-sets", "kept.ioc")

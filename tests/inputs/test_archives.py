@@ -6,6 +6,7 @@ import json
 import os
 import re
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -271,3 +272,18 @@ def test_a_download_reports_its_progress(server, tmp_path):
     own = [step[1:] for step in steps if step[0].startswith("BRDC00IGS")]
     assert (own[0], own[-1]) == ((0, total), (total, total))
     assert total > 0
+
+
+def test_an_unreadable_navigation_file_gives_way(fetch, server, sample):
+    server.files[BRDC.format("IGS")] = packed(gzip.decompress(sample[1]).replace(b"END OF HEADER", b"COMMENT"))
+    assert fetch("--stations", "NOR1").names[1] == os.path.basename(BRDC.format("IGS"))
+    server.files[BRDC.format("WRD")] = sample[1]
+    assert fetch("--stations", "NOR1").names[1] == os.path.basename(BRDC.format("WRD"))
+
+
+def test_runs_at_one_time_share_a_cache(server, tmp_path):
+    def one_run(number):
+        return ionocorr.fetch(DAY, ["NOR1"], tmp_path / f"{number}", f"{server.url}/bkg", tmp_path / "cache")[0]
+
+    with ThreadPoolExecutor(4) as pool:
+        assert {path.read_bytes() for path in pool.map(one_run, range(4))} == {server.files[DAILY.format("NOR1")]}

@@ -16,6 +16,7 @@ from ionocorr.correct.opening import middle_s, open_products
 from ionocorr.correct.public.itinerary import Itinerary, read_itinerary
 from ionocorr.correct.public.station_fit import NoFit, fit_nearby, middle_of, region_around
 from ionocorr.errors import InputError
+from ionocorr.formats.kinds import Holds
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.region import Region
@@ -149,7 +150,9 @@ class Fetching:
         return places_deg
 
     def _add_stations(self, day: datetime.date, rows: Bools, places_deg: Floats) -> None:
-        nav, until = self._nav[day] or self._given.paths, self._until(day, rows) + _AFTER_S
+        # Of the user's folders, only the orbits: the receiver's own file may lie beside them.
+        given = [source.path for _, source in self._given.holding_any(Holds.NAVIGATION, Holds.PRECISE_ORBITS)]
+        nav, until = self._nav[day] or given, self._until(day, rows) + _AFTER_S
         if not nav:
             return
         try:

@@ -33,18 +33,25 @@ def navigation(archives: Archives, day: datetime.date, until: float = math.inf) 
     A copy that was taken while the file still grew is fetched again, unless it reaches to the Unix time `until`.
     """
     files: list[Path] = []
+    unreadable: list[Path] = []  # to us, but perhaps not to the user's other programs
     for each_day in (day, day - datetime.timedelta(1)):  # the terms change every few days, and by little
         for wanted in _navigation_files(each_day, until):
             if not (found := archives.get(wanted)):
                 continue
-            if _has_klobuchar_terms(found.path):
+            try:
+                has_terms = _has_klobuchar_terms(found.path)
+            except InputError as error:
+                log.warning("%s; another file is looked for", error)
+                unreadable = unreadable or [found.path]
+                continue
+            if has_terms:
                 if files:
                     log.info("%s has no Klobuchar terms, so they come from %s", files[0].name, found.path.name)
                 return [*files, found.path]
             files = files or [found.path]
         if not files:
             break
-    return files
+    return files or unreadable
 
 
 def _navigation_files(day: datetime.date, until: float) -> list[Wanted]:
@@ -61,11 +68,8 @@ def _navigation_files(day: datetime.date, until: float) -> list[Wanted]:
 
 def _has_klobuchar_terms(path: Path) -> bool:
     kinds = ((kind_of(document), document) for document in open_documents(path))
-    try:
-        with quietly():
-            return any(kind.read(each).klobuchars for kind, each in kinds if kind and kind.holds is Holds.NAVIGATION)
-    except InputError as error:
-        raise InputError(f"{error.cause}; delete it to have it fetched again", error.path, error.line) from None
+    with quietly():
+        return any(kind.read(each).klobuchars for kind, each in kinds if kind and kind.holds is Holds.NAVIGATION)
 
 
 def coordinates(archives: Archives, networks: Iterable[str], day: datetime.date) -> list[Path]:

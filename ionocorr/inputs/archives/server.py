@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import TypeVar
 from urllib.parse import quote, urlsplit
 
+from filelock import FileLock
+
 from ionocorr.errors import InputError
 from ionocorr.inputs.archives.memory import Memory
 from ionocorr.inputs.archives.table import is_address
@@ -43,6 +45,7 @@ class Server:
         self.failure: InputError | None = None  # the first
         self._cache = cache / quote(url.partition("://")[2], safe="")
         self._patience, self._memory = patience, memory
+        self._lock = FileLock(self._cache / ".lock")
         self._failures_in_a_row = 0
         self._failed: set[str] = set()
         self._answers: dict[str, dict[str, str]] = {}  # of queries, whose addresses soon expire
@@ -81,8 +84,11 @@ class Server:
         """Whether the file has come. With `guess_age_s` its name is a guess, and its absence is no failure."""
 
         def attempt(url: str, retries: int) -> bool:
+            before = _modified_ns(target)
             try:
-                download(url, target, retries, check)
+                with self._lock:  # runs that share a cache would write into one part
+                    if _modified_ns(target) == before:
+                        download(url, target, retries, check)
             except Refused as error:
                 if guess_age_s is None or not isinstance(error, Absent):
                     raise
@@ -121,6 +127,10 @@ class Server:
             return None
         patience.has_connected, self._failures_in_a_row = True, 0
         return result
+
+
+def _modified_ns(path: Path) -> int | None:
+    return path.stat().st_mtime_ns if path.exists() else None
 
 
 def file_name(path: str) -> str:
