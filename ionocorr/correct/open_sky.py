@@ -24,6 +24,7 @@ from ionocorr.positioning.adjustment import adjust
 from ionocorr.positioning.bands import SYSTEMS
 from ionocorr.positioning.pseudoranges import EphemerisRule, RangeTerms, issues_of_data
 from ionocorr.progress import track
+from ionocorr.wording import in_words
 
 log = logging.getLogger(__name__)
 
@@ -180,5 +181,4 @@ def _solve(place: Ints, count: int, lines: Sightlines, range_error_m: Floats) ->
 
 
 def _named(systems: str) -> str:
-    *others, last = (SYSTEM_NAMES[system] for system in systems)
-    return f"{', '.join(others)} and {last}" if others else last
+    return in_words(SYSTEM_NAMES[system] for system in systems)

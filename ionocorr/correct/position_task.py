@@ -26,6 +26,7 @@ from ionocorr.positioning.single_point import Delays, Terms, solve_epochs
 from ionocorr.positioning.smoothing import BARE_MEMORY_S, MEMORY_S
 from ionocorr.positioning.solution import Residuals, Solution
 from ionocorr.sets.collection import Sets
+from ionocorr.wording import in_words
 
 log = logging.getLogger(__name__)
 
@@ -138,8 +139,7 @@ class PositionTask:
         observations, ranging = self.observations, self._ranging
         rows = np.flatnonzero(best_signal(observations, "C", ranging.band, ranging.systems).place >= 0)
         if not len(rows):
-            *others, last = (SYSTEM_NAMES[system] for system in ranging.systems)
-            systems = f"{', '.join(others)} or {last}" if others else last
+            systems = in_words((SYSTEM_NAMES[system] for system in ranging.systems), "or")
             raise InputError(f"holds no {systems} pseudoranges on L{ranging.band}", self.name)
         minute = (observations.epochs_s // _CHECK_STEP_S).astype(np.int64)[observations.epoch[rows]]
         sample = observations.select(

@@ -9,6 +9,8 @@ from enum import Enum, auto
 from importlib import import_module
 from typing import Any
 
+from ionocorr.wording import in_words
+
 
 class Can(Enum):
     """What a method may be asked for. options.py says which options ask for which."""
@@ -79,11 +81,10 @@ def methods_that(ability: Can) -> str:
             names.append(name)
         elif ability in row.can:
             names.append(f"the default {name}")
-    *others, last = names
-    listed = f"{', '.join(others)} and {last}" if others else last
+    listed = in_words(names)
     if not all(name in METHODS for name in names):
         return listed
-    return f"the methods {listed}" if others else f"the method {listed}"
+    return f"the methods {listed}" if len(names) > 1 else f"the method {listed}"
 
 
 def _load(path: str) -> Callable[..., Any]:

@@ -4,11 +4,10 @@ import re
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from urllib.parse import urlsplit
 
 from ionocorr.errors import InputError
 from ionocorr.formats.container import Source, list_sources
-from ionocorr.inputs.download import download
+from ionocorr.inputs.download import download, is_address
 
 _RETRIES = 2
 
@@ -47,12 +46,7 @@ def _check(address: str) -> None:
         raise InputError("only a file, or an http or https address of one, can be read here", shown)
     if re.match(r"(?s)\w+://([^/]*|[^/:]*:(?!\d*/).*)@", address):
         raise InputError("a user name and password cannot be sent; download the file and give its path", shown)
-    try:
-        parts = urlsplit(address)
-        is_whole = bool(parts.hostname) and parts.port != 0
-    except ValueError:
-        is_whole = False
-    if not is_whole or not re.fullmatch(r"[!-~]+", address):
+    if not is_address(address, may_have_query=True):
         raise InputError(
             "is not a valid address: it needs a host, and %-escapes for spaces and non-ASCII letters", shown
         )

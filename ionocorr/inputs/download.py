@@ -4,7 +4,7 @@ import logging
 import re
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from http import HTTPStatus
 from http.client import HTTPException, HTTPResponse, IncompleteRead
 from pathlib import Path
@@ -43,6 +43,16 @@ class Absent(Refused):
 
 class NoConnection(InputError):
     """The server never answered."""
+
+
+def is_address(url: str, may_have_query: bool = False) -> bool:
+    """Whether it is http or https, with a host, no login and nothing that needs escaping."""
+    with suppress(ValueError):
+        parts = urlsplit(url)
+        is_plain = re.fullmatch(r"[!-~]+", url) and "@" not in parts.netloc
+        if is_plain and (may_have_query or not re.search("[@?#]", url)):
+            return parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    return False
 
 
 def read_page(url: str, retries: int) -> str:

@@ -91,13 +91,16 @@ class Fetching:
 
     def orbits_alone(self) -> Fetched:
         """For a user who has the corrections, or wants none."""
+        held: dict[Path, Navigation | None] = {}
         for day, rows in self._days.items():
-            self._nav[day] = products.navigation(self.archives, day, self._until(day, rows))
-            if not self._nav[day]:
+            held |= (files := products.navigation(self.archives, day, self._until(day, rows)))
+            self._nav[day] = list(files)
+            if not files:
                 log.warning("%s: found no navigation file: %s", day, self.archives.why_not("navigation"))
-        paths = list(dict.fromkeys(path for files in self._nav.values() for path in files))
+        # A file that was unreadable is read again, for its error.
+        fetched = (products.read_navigation(path) if part is None else part for path, part in held.items())
         with quietly():
-            parts = (self._given.navigation, gather(paths).navigation, self.itinerary.navigation)
+            parts = (self._given.navigation, *fetched, self.itinerary.navigation)
         self._navigation = Navigation.join(part for part in parts if part is not None)
         has_own_directions = self.itinerary.is_stream and self.itinerary.stated_deg is not None
         if not (len(self._navigation) or self._given.precise or has_own_directions):
@@ -106,7 +109,7 @@ class Fetching:
                 "Or give that day's navigation file with --nav",
                 self.itinerary.name,
             )
-        return Fetched(None, (*self._given.given, *paths), ())
+        return Fetched(None, (*self._given.given, *held), ())
 
     def corrections(self) -> Fetched:
         orbits, ranges = self.orbits_alone(), self.itinerary.ranges

@@ -118,7 +118,7 @@ def _map(archives: Archives, day: datetime.date, is_vital: bool) -> list[Path]:
 
 def _navigation(archives: Archives, day: datetime.date, is_vital: bool) -> list[Path]:
     if files := products.navigation(archives, day):
-        return files
+        return list(files)
     cause = f"there is no merged navigation file for {day}: {archives.why_not('navigation')}"
     return _lacking(f"{cause}. The observations are in the cache" if is_vital else cause, is_vital)
 

@@ -7,11 +7,12 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ionocorr.errors import InputError
-from ionocorr.formats.container import open_documents
-from ionocorr.formats.kinds import Holds, kind_of
+from ionocorr.formats.kinds import Holds
+from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.timescales import DAY_S, GPS_EPOCH
 from ionocorr.inputs.archives.search import Archives, Wanted, unix_start
 from ionocorr.inputs.archives.table import gps_week
+from ionocorr.inputs.gathering import gather
 from ionocorr.quiet import quietly
 
 log = logging.getLogger(__name__)
@@ -27,28 +28,29 @@ _MAP_GRADES = {
 }
 
 
-def navigation(archives: Archives, day: datetime.date, until: float = math.inf) -> list[Path]:
+def navigation(archives: Archives, day: datetime.date, until: float = math.inf) -> dict[Path, Navigation | None]:
     """The day's best merged file; and if that lacks the Klobuchar terms, one that has them. Empty if there is none.
 
-    A copy that was taken while the file still grew is fetched again, unless it reaches to the Unix time `until`.
+    Each comes with what it holds, or with None if it is unreadable and there is no other. A copy that was taken while
+    the file still grew is fetched again, unless it reaches to the Unix time `until`.
     """
-    files: list[Path] = []
-    unreadable: list[Path] = []  # to us, but perhaps not to the user's other programs
+    files: dict[Path, Navigation | None] = {}
+    unreadable: dict[Path, Navigation | None] = {}  # to us, but perhaps not to the user's other programs
     for each_day in (day, day - datetime.timedelta(1)):  # the terms change every few days, and by little
         for wanted in _navigation_files(each_day, until):
             if not (found := archives.get(wanted)):
                 continue
             try:
-                has_terms = _has_klobuchar_terms(found.path)
+                held = read_navigation(found.path)
             except InputError as error:
                 log.warning("%s; another file is looked for", error)
-                unreadable = unreadable or [found.path]
+                unreadable = unreadable or {found.path: None}
                 continue
-            if has_terms:
-                if files:
-                    log.info("%s has no Klobuchar terms, so they come from %s", files[0].name, found.path.name)
-                return [*files, found.path]
-            files = files or [found.path]
+            if held.klobuchars:
+                for first in files:
+                    log.info("%s has no Klobuchar terms, so they come from %s", first.name, found.path.name)
+                return files | {found.path: held}
+            files = files or {found.path: held}
         if not files:
             break
     return files or unreadable
@@ -66,28 +68,21 @@ def _navigation_files(day: datetime.date, until: float) -> list[Wanted]:
     ]
 
 
-def _has_klobuchar_terms(path: Path) -> bool:
-    kinds = ((kind_of(document), document) for document in open_documents(path))
+def read_navigation(path: Path) -> Navigation:
     with quietly():
-        return any(kind.read(each).klobuchars for kind, each in kinds if kind and kind.holds is Holds.NAVIGATION)
+        return Navigation.join(gather(path).read(Holds.NAVIGATION))
 
 
 def coordinates(archives: Archives, networks: Iterable[str], day: datetime.date) -> list[Path]:
     """The weekly solution of each of the networks; or, if none has one, those of the others."""
-    files, networks = [], sorted(set(networks))
-    others = sorted({row.network for row in archives.holding("coordinates")}.difference(networks))
-    lacking = []
-    for network in networks:
-        if found := weekly_solution(archives, network, day):
-            files.append(found)
-        else:
-            lacking.append(network)
-    if not files:
-        files = [found for network in others if (found := weekly_solution(archives, network, day))]
-        lacking = [] if files else lacking
-    if lacking:
+    own = {network: weekly_solution(archives, network, day) for network in sorted(set(networks))}
+    if not any(own.values()):
+        others = sorted({row.network for row in archives.holding("coordinates")} - own.keys())
+        if files := [found for network in others if (found := weekly_solution(archives, network, day))]:
+            return list(dict.fromkeys(files))
+    if lacking := [network for network, found in own.items() if not found]:
         log.warning("found no %s coordinates; only satellite terms need them", " or ".join(lacking))
-    return list(dict.fromkeys(files))
+    return list(dict.fromkeys(filter(None, own.values())))
 
 
 def weekly_solution(archives: Archives, network: str, day: datetime.date) -> Path | None:

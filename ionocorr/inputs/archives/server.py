@@ -13,8 +13,7 @@ from filelock import FileLock
 
 from ionocorr.errors import InputError
 from ionocorr.inputs.archives.memory import Memory
-from ionocorr.inputs.archives.table import is_address
-from ionocorr.inputs.download import Absent, NoConnection, Refused, download, read_page
+from ionocorr.inputs.download import Absent, NoConnection, Refused, download, is_address, read_page
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,6 @@ import os
 import re
 import shlex
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -13,12 +12,12 @@ from urllib.parse import urlsplit
 from ionocorr.errors import InputError
 from ionocorr.formats.toml_table import Table
 from ionocorr.geodesy.timescales import GPS_EPOCH
+from ionocorr.inputs.download import is_address
 from ionocorr.output import AnyPath
 
 VARIABLE = "IONOCORR_ARCHIVES"
 _COLUMNS = ("daily", "hourly", "navigation", "coordinates", "maps", "stations")
 _OWN_TABLE = Path(__file__).with_name("table.toml")
-_PRINTABLE = re.compile(r"[!-~]+")
 _ADDRESS_RULE = "must be http:// or https:// with no login, like https://mirror.example/gnss"
 
 
@@ -86,15 +85,6 @@ def _rows(word: str, own: list[Archive]) -> list[Archive]:
     raise InputError(f"{shown} is neither a table's file nor an archive's name ({names}); an address {_ADDRESS_RULE}")
 
 
-def is_address(url: str, may_have_query: bool = False) -> bool:
-    with suppress(ValueError):
-        parts = urlsplit(url)
-        is_plain = _PRINTABLE.fullmatch(url) and "@" not in parts.netloc
-        if is_plain and (may_have_query or not re.search("[@?#]", url)):
-            return parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
-    return False
-
-
 def _read_table(path: Path) -> list[Archive]:
     rows = Table.read(path).allow("archive").tables("archive", " ".join(["name url network", *_COLUMNS]))
     if not rows:
@@ -114,7 +104,7 @@ def _archive(row: Table) -> Archive:
             plain = re.sub(r"\{(\w+)\}", lambda field: "x" if field[1] in known else "{", template)
             if re.search("[{}]", plain):
                 row.refuse(column, f"has an unknown field; the fields are {' '.join(f'{{{name}}}' for name in known)}")
-            if not _PRINTABLE.fullmatch(plain) or re.search(r"^[^?]*(\.\.|[\\:])|#", plain):
+            if not re.fullmatch(r"[!-~]+", plain) or re.search(r"^[^?]*(\.\.|[\\:])|#", plain):
                 row.refuse(column, "must hold paths that lie under the url, with no blanks")
     name = row.text("name", urlsplit(url).netloc)
     return Archive(name, url.rstrip("/"), row.text("network", name if paths["coordinates"] else "IGS").upper(), paths)
