@@ -24,3 +24,27 @@ def quietly(least: int = logging.ERROR) -> Iterator[None]:
         with _lock:
             del _levels[_levels.index(level, 1)]
             logger.setLevel(max(_levels) if len(_levels) > 1 else _levels.pop())
+
+
+@contextmanager
+def each_message_once() -> Iterator[None]:
+    """Inside the block each handler gets a text from the library only once, however many fits come upon it."""
+    handlers = [*logging.getLogger("ionocorr").handlers, *logging.getLogger().handlers, logging.lastResort]
+    filters = {handler: _FirstTime() for handler in handlers if handler}
+    for handler, first_time in filters.items():
+        handler.addFilter(first_time)
+    try:
+        yield
+    finally:
+        for handler, first_time in filters.items():
+            handler.removeFilter(first_time)
+
+
+class _FirstTime(logging.Filter):
+    def __init__(self) -> None:
+        super().__init__("ionocorr")
+        self._firsts: dict[str, object] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        is_ours, mark = super().filter(record), object()
+        return not is_ours or self._firsts.setdefault(record.getMessage(), mark) is mark

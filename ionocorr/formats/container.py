@@ -8,7 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ionocorr import limits
@@ -31,6 +31,10 @@ class Source:
     @property
     def name(self) -> str:
         return str(self.path) if self.member is None else f"{self.path}:{self.member}"
+
+    def portable(self) -> "Source":
+        """The same, for a process with another working directory."""
+        return replace(self, path=self.path.absolute())
 
     def peek(self) -> bytes:
         """The first `HEAD_BYTES` or so, cheaply. Hatanaka data stay compact; their header is plain RINEX."""

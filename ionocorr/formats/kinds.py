@@ -106,6 +106,14 @@ class Kind:
     def __str__(self) -> str:
         return self.name
 
+    def __reduce__(self) -> tuple[Callable[[str], "Kind"], tuple[str]]:
+        """Another process takes the row of its own table: rows are compared by identity."""
+        return _named, (self.name,)
+
+
+def _named(name: str) -> Kind:
+    return next(kind for kind in KINDS if kind.name == name)
+
 
 def _receiver_stream(name: str, holds: Holds, detect: Detector) -> Kind:
     """One decoder and one bridge serve all protocols, in any mixture."""

@@ -1,13 +1,13 @@
-"""Station-days read on a Dask cluster."""
+"""Jobs run on a Dask cluster."""
 
 import logging
-import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, Future
 from contextlib import contextmanager
 from typing import Any
 
 from ionocorr.errors import InputError
+from ionocorr.inputs.worker_messages import log_here, with_messages
 
 log = logging.getLogger(__name__)
 
@@ -16,7 +16,7 @@ _CONNECT_S = 10
 
 @contextmanager
 def dask_executor(address: str) -> Iterator[Executor]:
-    """An executor for `fit` on the scheduler at `address`, such as "tcp://head:8786".
+    """An executor for `fit` and `validate` on the scheduler at `address`, such as "tcp://head:8786".
 
     The scheduler and the workers need this version of ionocorr, and the workers must see the files at the same paths.
     """
@@ -41,7 +41,7 @@ class _ClusterExecutor(Executor):
         self._client, self._address = client, address
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future:
-        remote = self._client.submit(_with_messages, _Call(function, args, kwargs), pure=False)
+        remote = self._client.submit(with_messages, _Call(function, args, kwargs), pure=False)
         return _Remote(remote, self._address)
 
 
@@ -50,6 +50,9 @@ class _Call:
 
     def __init__(self, function: Callable[..., Any], args: tuple, kwargs: dict[str, Any]) -> None:
         self.function, self.args, self.kwargs = function, args, kwargs
+
+    def __call__(self) -> Any:
+        return self.function(*self.args, **self.kwargs)
 
 
 class _Remote(Future):
@@ -70,33 +73,9 @@ class _Remote(Future):
             try:
                 value, messages = self._remote.result(timeout)
             except KilledWorker:
-                raise InputError(f"one station-day has ended several workers of {self._address}") from None
+                raise InputError(f"one job has ended several workers of {self._address}") from None
             except (CancelledError, ConnectionError):
                 raise InputError(f"the Dask scheduler at {self._address} has gone") from None
-            for name, level, text in messages:
-                logging.getLogger(name).log(level, "%s", text)
+            log_here(messages)
             self.set_result(value)
         return super().result()
-
-
-class _Keeper(logging.Handler):
-    """Keeps what this thread logs; a worker runs other jobs beside it."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.messages: list[tuple[str, int, str]] = []
-        self._thread = threading.get_ident()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.thread == self._thread:
-            self.messages.append((record.name, record.levelno, record.getMessage()))
-
-
-def _with_messages(call: _Call) -> tuple[Any, list[tuple[str, int, str]]]:
-    logger, keeper = logging.getLogger("ionocorr"), _Keeper()
-    logger.setLevel(min(logger.getEffectiveLevel(), logging.INFO))
-    logger.addHandler(keeper)
-    try:
-        return call.function(*call.args, **call.kwargs), keeper.messages
-    finally:
-        logger.removeHandler(keeper)

@@ -68,17 +68,28 @@ class Inputs:
         return (kind.read(source.open()) for kind, source in self.holding_any(content))
 
     def without(self, station: str) -> "Inputs":
-        """The same, less one station's observations. Products that have been read stay read."""
-        gone = {file.source for file in self.observation_files if file.station == station}
-        rest = Inputs(
-            tuple(entry for entry in self.sources if entry[1] not in gone),
-            tuple(file for file in self.observation_files if file.source not in gone),
-            self.logged_navigation,
-            self.given,
-            self.strays,
+        """The same, less one station's observations."""
+        return self.only(set(self.stations) - {station})
+
+    def only(self, stations: Iterable[str]) -> "Inputs":
+        """The same, with no observations but those of `stations`."""
+        names = set(stations)
+        gone = {file.source for file in self.observation_files if file.station not in names}
+        return self._with_files(
+            (entry for entry in self.sources if entry[1] not in gone),
+            (file for file in self.observation_files if file.source not in gone),
         )
-        vars(rest).update(vars(self) | vars(rest))
-        return rest
+
+    def portable(self) -> "Inputs":
+        """The same, for a process with another working directory."""
+        sources = ((kind, source.portable()) for kind, source in self.sources)
+        return self._with_files(sources, (file.portable() for file in self.observation_files))
+
+    def _with_files(self, sources: Iterable[tuple[Kind, Source]], files: Iterable[ObservationFile]) -> "Inputs":
+        """Products that have been read stay read."""
+        other = replace(self, sources=tuple(sources), observation_files=tuple(files))
+        vars(other).update(vars(self) | vars(other))
+        return other
 
     @cached_property
     def navigation(self) -> Navigation | None:

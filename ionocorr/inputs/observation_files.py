@@ -40,6 +40,9 @@ class ObservationFile:
         """The GPS midnight at which its first day starts. The file may run on into later days."""
         return day_start(self.start_s)
 
+    def portable(self) -> "ObservationFile":
+        return replace(self, source=self.source.portable())
+
     def read(self, wanted: Wanted, glonass_channels: Mapping[str, int] | None = None) -> Observations:
         """At least the `wanted` columns. Of a log, whose decoding is slow, one epoch in each `INTERVAL_S`."""
         if self.reader:

@@ -1,8 +1,9 @@
 """One station's observations to rays, and several stations' rays to a network's."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import fields, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -115,6 +116,14 @@ def join_rays(parts: Iterable[Rays]) -> Rays:
         order = order[np.r_[True, (np.diff(track[order]) > 0) | (np.diff(columns["gps_seconds"][order]) > 0)]]
         columns = {name: column[order] for name, column in columns.items()}
     return Rays(tuple(stations[name] for name in names), tuple(pairs), **columns)
+
+
+def each_station(rays: Rays) -> Iterator[Rays]:
+    """A network's rays, taken apart again."""
+    bounds = np.searchsorted(rays.station, np.arange(len(rays.stations) + 1))
+    for first, end in pairwise(bounds):
+        if end > first:
+            yield join_rays([replace(rays, **{name: getattr(rays, name)[first:end] for name in _COLUMNS})])
 
 
 def _used(indices: np.ndarray) -> list[int]:

@@ -1,7 +1,6 @@
 """A network's files to rays, a day at a time and on all cores."""
 
 import logging
-import os
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -19,6 +18,7 @@ from ionocorr.geodesy.precise import PreciseOrbits
 from ionocorr.geodesy.timescales import DAY_S, format_time
 from ionocorr.inputs.gathering import Inputs
 from ionocorr.inputs.observation_files import ObservationFile
+from ionocorr.inputs.processes import cores
 from ionocorr.inputs.spans import orbits_span_text
 from ionocorr.observe.dual_frequency import SYSTEMS, is_wanted
 from ionocorr.observe.extract import extract_rays, join_rays
@@ -42,14 +42,14 @@ class _StationDay:
     surveyed_m: Floats | None
 
 
-def read_days(inputs: Inputs, executor: Executor | None = None) -> Iterator[Rays]:
+def read_days(inputs: Inputs, executor: Executor | None = None) -> Generator[Rays]:
     """The rays of all stations for each GPS day that has any, in order. Biases from files are not applied.
 
     Threads are the default: decompression and the array work release the interpreter lock, and unlike processes they
     need no guard in the caller's script. Only a few station-days are read ahead, so memory does not grow with the days.
     """
     jobs = [_portable(job) if executor else job for job in _station_days(inputs)]
-    threads = min(_MOST_THREADS, _cores())
+    threads = min(_MOST_THREADS, cores())
     with ExitStack() as stack:
         ahead = _JOBS_AHEAD_ELSEWHERE if executor else 2 * threads
         executor = executor or stack.enter_context(ThreadPoolExecutor(threads, "ionocorr-read"))
@@ -69,10 +69,6 @@ def read_days(inputs: Inputs, executor: Executor | None = None) -> Iterator[Rays
 
 def no_orbits_given(inputs: Inputs) -> InputError:
     return InputError("holds no orbits; add a RINEX navigation file or an SP3 file for the same days", inputs.name)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _station_days(inputs: Inputs) -> list[_StationDay]:
@@ -129,9 +125,7 @@ def _orbits_between(orbits: Orbits, start_s: float, end_s: float) -> Orbits:
 
 
 def _portable(job: _StationDay) -> _StationDay:
-    """Another process has another working directory."""
-    files = (replace(file, source=replace(file.source, path=file.source.path.absolute())) for file in job.files)
-    return replace(job, files=tuple(files))
+    return replace(job, files=tuple(file.portable() for file in job.files))
 
 
 def _read(job: _StationDay, orbits: Orbits, end_s: float) -> Rays | None:

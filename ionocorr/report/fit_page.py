@@ -19,9 +19,9 @@ from ionocorr.report import error_charts, sections
 from ionocorr.report.drawing import house_style, rms_by, to_svg
 from ionocorr.report.page import Page, cell
 from ionocorr.scoring.position_errors import position_errors
+from ionocorr.scoring.ray_errors import dstec_errors_tecu
 from ionocorr.scoring.rivals import rivals_of
 from ionocorr.scoring.scores import OURS, PositionErrors
-from ionocorr.scoring.validate import dstec_errors_tecu
 
 _UNPACKED = "before packing"
 _MODEL_NAMES = {"none": "none", "klobuchar": "Klobuchar"}

@@ -106,7 +106,7 @@ def positions(page: Page, errors: Mapping[str, PositionErrors], before: str = "n
     pair = [model for model in (before, after) if model in errors] or list(errors)[:1]
     page.picture(to_svg(error_charts.positions(errors, pair)), "Position errors before and after correction")
     rows = [
-        [model, f"{len(each.error_m):,}", cell(each.horizontal_rms_m), cell(each.rms_m)]
+        [model, f"{each.count:,}", cell(each.horizontal_rms_m), cell(each.rms_m)]
         + [cell(mean_m, "+z.2f") for mean_m in each.error_m.mean(axis=0)]
         for model, each in errors.items()
     ]

@@ -6,7 +6,7 @@ from ionocorr.fitting.result import Fit
 from ionocorr.report import error_charts, sections
 from ionocorr.report.drawing import house_style, to_svg
 from ionocorr.report.page import Page, cell
-from ionocorr.scoring.scores import GIVEN_CAVEAT, Validation, not_reached
+from ionocorr.scoring.scores import GIVEN_CAVEAT, Validation, in_folds, not_reached
 
 _LEFT_OUT = "Each station was left out of its fit."
 
@@ -36,8 +36,10 @@ def validation_report(validation: Validation, fit: Fit | None = None) -> bytes:
 def _rays(page: Page, validation: Validation) -> None:
     scores, models = validation.stations, validation.models
     names = [score.station.name for score in scores]
-    how = f"What is scored: {validation.given}. {GIVEN_CAVEAT}"
-    page.section("Error beside the rivals", f"{sections.DSTEC} {how if validation.given else _LEFT_OUT}")
+    how = in_folds(validation) if validation.folds else _LEFT_OUT
+    if validation.given:
+        how = f"What is scored: {validation.given}. {GIVEN_CAVEAT}"
+    page.section("Error beside the rivals", f"{sections.DSTEC} {how}")
     rms = {model: [score.dstec_tecu(model) for score in scores] for model in models}
     sections.errors_by_station(page, names, rms, "Error (RMS, TECU)")
     rows = []

@@ -1,11 +1,10 @@
 """How far single-point positions fall from a station's known one, under each model."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from ionocorr.arrays import Floats
 from ionocorr.correct.terms import terms_of
 from ionocorr.formats.observations import Observations
 from ionocorr.formats.tracks.fixes import Fixes
@@ -35,21 +34,16 @@ def position_errors(
 
     A position counts for a model only if that model corrected it.
     """
-    times_s: dict[str, list[Floats]] = defaultdict(list)
-    errors_m: dict[str, list[Floats]] = defaultdict(list)
+    errors: dict[str, PositionErrors] = {}
     epochs = 0
     for day in surveyed_days(inputs, station, band_signals(1)):
-        seconds = day.observations.gps_seconds
-        observations = day.observations.select((seconds >= span_s[0]) & (seconds < span_s[1]))
+        observations = day.during(*span_s).observations
         epochs += len(observations.epochs_s)
         for model, fixes in _fixes(observations, inputs, sets, rivals, smooth):
             counted = fixes.corrected | (model == "none")
-            times_s[model].append(fixes.gps_seconds[counted])
-            errors_m[model].append(east_north_up(day.antenna_m, fixes.position_m[counted]))
-    return {
-        model: PositionErrors(np.concatenate(times_s[model]), np.concatenate(errors_m[model]), epochs)
-        for model in times_s
-    }
+            own = PositionErrors(fixes.gps_seconds[counted], east_north_up(day.antenna_m, fixes.position_m[counted]), 0)
+            errors[model] = errors[model].followed_by(own) if model in errors else own
+    return {model: replace(each, epochs=epochs) for model, each in errors.items()}
 
 
 def _fixes(

@@ -1,25 +1,48 @@
-"""What a validation found: every error, and the figures drawn from them."""
+"""What a validation found. Its figures count every error, but of many days only an even sample of errors is kept."""
 
 import math
+import textwrap
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import astuple, dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ionocorr.arrays import Floats
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.observe.rays import Station
+from ionocorr.wording import counted
 
 OURS = "ionocorr"  # the other models are "none", "Klobuchar" and one for each series of IONEX maps
 MAP = "map"  # in the place of OURS, when a given map is scored
 GIVEN_CAVEAT = "No station was left out: any that helped to make what is scored flatters it."
 WITH_TERMS, SMOOTHED = "+terms", "+smooth"  # what follows OURS in the names of further positions
+_MOST_RAYS, _MOST_EPOCHS = 60_000, 6_000  # kept of a station and model: about two days
 
 
-def _rms(values: Floats) -> float | None:
-    values = values[np.isfinite(values)]
-    return math.sqrt(np.mean(values**2)) if len(values) else None
+class _Squares(NamedTuple):
+    """What an RMS needs of errors that are not all kept."""
+
+    terms: int
+    total: float
+
+    @classmethod
+    def of(cls, values: Floats) -> "_Squares":
+        values = values[np.isfinite(values)]
+        return cls(len(values), float(np.sum(values**2)))
+
+    def plus(self, other: "_Squares") -> "_Squares":
+        return _Squares(self.terms + other.terms, self.total + other.total)
+
+    @property
+    def rms(self) -> float | None:
+        return math.sqrt(self.total / self.terms) if self.terms else None
+
+
+def _sampled(kept: list[Floats], stride: int, more: list[Floats], most: int) -> tuple[list[Floats], int]:
+    """Columns that hold every `stride`th row, with those of `more` added; and their new stride."""
+    columns = [np.concatenate([old, new[::stride]]) for old, new in zip(kept, more, strict=True)]
+    return (columns, stride) if len(columns[0]) <= most else ([column[::2].copy() for column in columns], 2 * stride)
 
 
 @dataclass(frozen=True)
@@ -29,19 +52,38 @@ class PositionErrors:
     gps_seconds: Floats
     error_m: Floats  # (n, 3): east, north and up
     epochs: int  # how many there were to solve
+    _stride: int = 1  # one position in so many is kept
+    _totals: tuple[_Squares, _Squares] | None = None
+
+    @property
+    def count(self) -> int:
+        """Of all the positions, kept or not."""
+        return self._squares[0].terms
 
     @property
     def rms_m(self) -> float | None:
         """In three dimensions."""
-        return _rms(np.linalg.norm(self.error_m, axis=1))
+        return self._squares[0].rms
 
     @property
     def horizontal_rms_m(self) -> float | None:
-        return _rms(np.linalg.norm(self.error_m[:, :2], axis=1))
+        return self._squares[1].rms
 
     @property
     def solved(self) -> float:
-        return len(self.gps_seconds) / max(self.epochs, 1)
+        return self.count / max(self.epochs, 1)
+
+    def followed_by(self, day: "PositionErrors") -> "PositionErrors":
+        own, more = ([each.gps_seconds, each.error_m] for each in (self, day))
+        (times_s, error_m), stride = _sampled(own, self._stride, more, _MOST_EPOCHS)
+        spatial, horizontal = map(_Squares.plus, self._squares, day._squares)
+        return PositionErrors(times_s, error_m, self.epochs + day.epochs, stride, (spatial, horizontal))
+
+    @property
+    def _squares(self) -> tuple[_Squares, _Squares]:
+        """In three dimensions, and in the horizontal."""
+        spatial_m, horizontal_m = (np.linalg.norm(self.error_m[:, :axes], axis=1) for axes in (3, 2))
+        return self._totals or (_Squares.of(spatial_m), _Squares.of(horizontal_m))
 
 
 @dataclass(frozen=True)
@@ -56,10 +98,33 @@ class StationScore:
     lines: Sightlines  # the rays scored: those covered, or all if none is
     dstec_errors_tecu: Mapping[str, Floats]  # by model, one for each line; NaN where the model has no answer
     positions: Mapping[str, PositionErrors]  # by model; empty with no precise coordinates
+    _stride: int = 1  # one ray in so many is kept
+    _totals: Mapping[str, _Squares] | None = None
+
+    @property
+    def ray_count(self) -> int:
+        """Of all the rays scored, kept or not."""
+        return self._squares("none").terms
 
     def dstec_tecu(self, model: str) -> float | None:
         """The RMS error in the change of slant TEC along each arc, counted from the arc's highest ray."""
-        return _rms(self.dstec_errors_tecu[model])
+        return self._squares(model).rms
+
+    def followed_by(self, day: "StationScore") -> "StationScore":
+        """With another day's ray errors added. The other fields stay as they are."""
+        own, more = ([*astuple(each.lines), *each.dstec_errors_tecu.values()] for each in (self, day))
+        columns, stride = _sampled(own, self._stride, more, _MOST_RAYS)
+        models = list(self.dstec_errors_tecu)
+        return replace(
+            self,
+            lines=Sightlines(*columns[: -len(models)]),
+            dstec_errors_tecu=dict(zip(models, columns[-len(models) :], strict=True)),
+            _stride=stride,
+            _totals={model: self._squares(model).plus(day._squares(model)) for model in models},
+        )
+
+    def _squares(self, model: str) -> _Squares:
+        return self._totals[model] if self._totals else _Squares.of(self.dstec_errors_tecu[model])
 
     def position_m(self, model: str) -> float | None:
         return self.positions[model].rms_m if model in self.positions else None
@@ -70,7 +135,8 @@ class Validation:
     """The scores of all stations left out, or of all at which given sets were scored."""
 
     stations: tuple[StationScore, ...]
-    given: str | None = None  # what the given sets or map are called; None if each station had its own fit
+    given: str | None = None  # what the given sets or map are called; None if the stations were left out of fits
+    folds: tuple[tuple[str, ...], ...] = ()  # the stations scored by each fit; empty if each site had its own
 
     @property
     def scored(self) -> str:
@@ -98,7 +164,10 @@ class Validation:
             "dstec_tecu": {model: self.mean_dstec_tecu(model) for model in self.models},
             "position_m": {model: self.mean_position_m(model) for model in self.position_models},
         }
-        figures = {"stations": {score.station.name: _figures(score) for score in self.stations}, "mean": mean}
+        stations = {score.station.name: _figures(score) for score in self.stations}
+        figures: dict[str, Any] = {"stations": stations, "mean": mean}
+        if self.folds:
+            figures["folds"] = [list(fold) for fold in self.folds]
         return _rounded(figures | ({"given": self.given, "note": GIVEN_CAVEAT} if self.given else {}))
 
     def table(self) -> str:
@@ -109,6 +178,8 @@ class Validation:
             text += "\n\nError of L1 single-point positions (3-D RMS, m)\n\n" + self._position_table()
         if beyond := [score.station.name for score in self.stations if not score.covered]:
             text += f"\n\n{not_reached(self)}: {' '.join(beyond)}"
+        if self.folds:
+            text += "\n\n" + "\n".join(textwrap.fill(line, 120) for line in in_folds(self).splitlines())
         return f"{text}\n\n{GIVEN_CAVEAT}" if self.given else text
 
     def _ray_table(self) -> str:
@@ -130,6 +201,13 @@ class Validation:
         return _aligned([*rows, ["mean", *(_cell(self.mean_position_m(model)) for model in models)]])
 
 
+def in_folds(validation: Validation) -> str:
+    """What to tell the reader if sites were left out several at a time."""
+    together = "; ".join(" ".join(fold) for fold in validation.folds if len(fold) > 1)
+    how = f"Stations were left out in {counted(len(validation.folds), 'fold')}, with one fit for each"
+    return f"{how}; --folds sets how many.\nLeft out together: {together}."
+
+
 def not_reached(validation: Validation) -> str:
     """What leads a list of the stations that have no covered ray."""
     if validation.given:
@@ -143,7 +221,7 @@ def _figures(score: StationScore) -> dict[str, Any]:
         "lon_deg": score.station.lon_deg,
         "nearest_km": None if math.isnan(score.nearest_km) else score.nearest_km,
         "bytes": score.set_bytes,
-        "rays": len(score.lines),
+        "rays": score.ray_count,
         "covered": score.covered,
         "within_two_sigma": score.within_two_sigma,
         "dstec_tecu": {model: score.dstec_tecu(model) for model in score.dstec_errors_tecu},

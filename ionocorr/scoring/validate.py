@@ -1,12 +1,16 @@
-"""Each station left out of the fit in turn and predicted from the others, or predicted by given sets."""
+"""Stations left out of the fit and predicted from the others, or predicted by given sets."""
 
 import logging
 import math
-from collections.abc import Iterable, Mapping
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor, Future
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ionocorr.arrays import Bools, Floats, Ints
 from ionocorr.correct.opening import as_sets
 from ionocorr.errors import InputError
 from ionocorr.fitting.fit import fit_rays
@@ -14,28 +18,25 @@ from ionocorr.fitting.options import FitOptions, flags_beside
 from ionocorr.fitting.unused_inputs import name_unused_in_fit
 from ionocorr.formats.kinds import Holds
 from ionocorr.formats.products.coordinates import site_code
-from ionocorr.geodesy.frames import earth_fixed
-from ionocorr.geodesy.signals import L1_M_PER_TECU
 from ionocorr.inputs.gathering import Inputs, sort_files
+from ionocorr.inputs.processes import local_executor
 from ionocorr.inputs.spans import span_text
 from ionocorr.inputs.unused import name_unused
 from ionocorr.models.estimate import Estimate
-from ionocorr.observe.extract import join_rays
 from ionocorr.observe.network import read_days
-from ionocorr.observe.rays import Rays, Station
+from ionocorr.observe.ray_store import RayStore, ray_store
 from ionocorr.observe.spacecraft import SOUNDING_CONTENTS
 from ionocorr.output import AnyPath
 from ionocorr.progress import track
+from ionocorr.quiet import each_message_once
+from ionocorr.scoring.folds import DEFAULT_FOLDS, Fold, plan_folds
 from ionocorr.scoring.position_errors import position_errors
+from ionocorr.scoring.ray_errors import SHORTEST_ARC_S, long_arcs, ray_score
 from ionocorr.scoring.rivals import rivals_of
-from ionocorr.scoring.scores import MAP, OURS, StationScore, Validation
+from ionocorr.scoring.scores import StationScore, Validation
 from ionocorr.sets.collection import Sets, noun_of, what_is_covered
 
 log = logging.getLogger(__name__)
-
-_SAME_SITE_KM = 5.0  # receivers this close see one ionosphere, so the one would give the other away
-_MASK_DEG = 15.0
-_SHORTEST_ARC_S = 1800.0  # along a shorter arc, too little changes to tell models apart
 
 
 def validate(
@@ -45,17 +46,23 @@ def validate(
     smooth: bool = True,
     *,
     sets: Sets | AnyPath | None = None,
+    folds: int | None = None,
+    executor: Executor | None = None,
 ) -> Validation:
     """Score fits made with `options` at each of `stations`, or at all, beside Klobuchar and any IONEX maps given.
 
+    At most `folds` fits are made, by default 6; with more sites than that, several are left out of each.
+    `executor` reads, fits and scores, in place of this machine's cores.
     With `smooth`, carrier-smoothed positions are scored too. With `sets`, which may be a map or an address, those are
     scored and nothing is fitted. A caller that gives `Inputs` names the unused files itself.
     """
     options = options or FitOptions()
     if sets is not None:
-        check_only_span(options)
+        check_only_span(options, folds)
     elif options.resume is not None:
         raise InputError("a saved state may have seen the station that is left out, so validation cannot resume one")
+    elif folds is not None and not (isinstance(folds, int | np.integer) and folds >= 1):
+        raise InputError(f"the number of folds must be a whole number from 1, not {folds!r}")
     inputs = paths if isinstance(paths, Inputs) else validation_inputs(paths, options, sets)
     asked = None if stations is None else _asked(stations, inputs)
     given = None if sets is None else as_sets(sets)
@@ -63,37 +70,28 @@ def validate(
         cause = f"no set gives delays to score. The sets given: {given.coverage()}"
         raise InputError(cause, None if isinstance(sets, Sets) else sets)
     if given is not None and asked:  # no other station need be read
-        inputs = _only(set(asked), inputs)
-    days = list(read_days(inputs))
-    known = {station.name: station for day in days for station in day.stations}
-    if missing := [name for name in asked or () if name not in known]:
-        raise InputError(f"{', '.join(missing)} gave no dual-frequency rays to score against")
-    rivals, scores = rivals_of(inputs), []
-    chosen, span_s = asked or sorted(known), (options.start_s or -math.inf, options.end_s or math.inf)
-    for name in track(chosen, "Leaving out stations" if given is None else "Scoring stations", len(chosen)):
-        rays = _long_arcs(join_rays(_of_stations(day, {name}) for day in days), span_s)
-        if not len(rays):
-            log.warning("%s: not scored, as it has no long slip-free arc in the span", name)
-        elif given is None:
-            fitted, nearest_km = _fit_without(known[name], known.values(), days, inputs, options)
-            scores.append(_score(known[name], rays, fitted, nearest_km, inputs, rivals, span_s, smooth))
-        else:
-            scores.append(_score(known[name], rays, given, math.nan, inputs, rivals, _within(given, span_s), smooth))
-    if not scores:
-        raise InputError(f"no station has a slip-free arc of {_SHORTEST_ARC_S / 60:.0f} minutes in the span to score")
-    if given is None:
-        return Validation(tuple(scores))
+        inputs = inputs.only(asked)
+    span_s = options.start_s or -math.inf, options.end_s or math.inf
+    with each_message_once(), ray_store() as store, ExitStack() as stack:
+        names = _read_stations(inputs, store, asked, span_s, executor)
+        work = _Work(inputs, store, rivals_of(inputs), options, span_s, smooth)
+        work = work.portable() if executor else work
+        jobs = _Jobs(executor or stack.enter_context(local_executor(len(names))), stack)
+        if given is None:
+            return _leave_out(work, names, plan_folds(store.stations, names, folds or DEFAULT_FOLDS), jobs)
+        futures = [jobs.start(work.score, name, given, _within(given, span_s)) for name in names]
+        scores = tuple(future.result() for future in track(futures, "Scoring stations", len(futures)))
     if not any(score.covered for score in scores):
         times_s = np.concatenate([score.lines.gps_seconds for score in scores])
         cause = f"no {noun_of(given)} covers any station from {span_text(times_s.min(), times_s.max())}"
         raise InputError(f"{cause}. {what_is_covered(given)}", inputs.name)
     unnamed = "the given map" if given.is_map else "the given sets"
-    return Validation(tuple(scores), unnamed if isinstance(sets, Sets) else str(sets))
+    return Validation(scores, unnamed if isinstance(sets, Sets) else str(sets))
 
 
-def check_only_span(options: FitOptions) -> None:
+def check_only_span(options: FitOptions, folds: int | None) -> None:
     """Refuse the options that have no meaning when given sets are scored."""
-    if flags := flags_beside(options, "start_s", "end_s"):
+    if flags := [*flags_beside(options, "start_s", "end_s"), *([] if folds is None else ["--folds"])]:
         raise InputError(f"given sets are scored as they are, with no fit, so {', '.join(flags)} cannot apply")
 
 
@@ -126,79 +124,77 @@ def _within(sets: Sets, span_s: tuple[float, float]) -> tuple[float, float]:
     return max(span_s[0], spans[0][0]), min(span_s[1], spans[-1][1])
 
 
-def _score(
-    station: Station,
-    rays: Rays,
-    sets: Sets,
-    nearest_km: float,
-    inputs: Inputs,
-    rivals: Mapping[str, Estimate],
-    span_s: tuple[float, float],
-    smooth: bool,
-) -> StationScore:
-    ours = MAP if sets.is_map else OURS
-    tecu, sigma_tecu = np.divide(sets.delay(rays.lines), L1_M_PER_TECU)
-    covered = np.isfinite(tecu)
-    scored = covered if covered.any() else ~covered
-    rays, tecu, sigma_tecu = rays.select(scored), tecu[scored], sigma_tecu[scored]
-    models = {"none": np.zeros(len(rays)), **{name: rival.slant_tec(rays.lines) for name, rival in rivals.items()}}
-    errors_tecu = {name: dstec_errors_tecu(rays, values) for name, values in (models | {ours: tecu}).items()}
-    sigmas = np.abs(errors_tecu[ours]) / np.hypot(sigma_tecu, sigma_tecu[_highest(rays, covered[scored])])
-    return StationScore(
-        station=station,
-        nearest_km=nearest_km,
-        set_bytes=0 if sets.is_map else len(sets.to_bytes()),
-        covered=float(covered.mean()),
-        within_two_sigma=float(np.mean(sigmas <= 2)) if covered.any() else None,
-        lines=rays.lines,
-        dstec_errors_tecu=errors_tecu,
-        positions=position_errors(inputs, station.name, sets, rivals, span_s, smooth),
-    )
+def _read_stations(
+    inputs: Inputs, store: RayStore, asked: list[str] | None, span_s: tuple[float, float], executor: Executor | None
+) -> list[str]:
+    """Fill the store. Returns the stations to score."""
+    with_arcs: set[str] = set()
+    with closing(read_days(inputs, executor)) as days:
+        for rays in long_arcs(store.keep(days), span_s):
+            with_arcs.update(rays.stations[number].name for number in np.unique(rays.station))
+    if missing := [name for name in asked or () if name not in store.stations]:
+        raise InputError(f"{', '.join(missing)} gave no dual-frequency rays to score against")
+    chosen = asked or sorted(store.stations)
+    for name in chosen:
+        if name not in with_arcs:
+            log.warning("%s: not scored, as it has no long slip-free arc in the span", name)
+    if with_arcs.isdisjoint(chosen):
+        raise InputError(f"no station has a slip-free arc of {SHORTEST_ARC_S / 60:.0f} minutes in the span to score")
+    return [name for name in chosen if name in with_arcs]
 
 
-def _fit_without(
-    station: Station, network: Iterable[Station], days: list[Rays], inputs: Inputs, options: FitOptions
-) -> tuple[Sets, float]:
-    """The other sites' sets, and the km to the nearest. Neither the rays nor the files of this site are handed on."""
-    apart_km = {other.name: math.dist(_place_m(station), _place_m(other)) / 1e3 for other in network}
-    others = {name for name, km in apart_km.items() if km > _SAME_SITE_KM}
-    if not others:
-        raise InputError("validation needs stations at two sites or more: one to leave out, and the rest to fit")
-    log.info("fitting without %s", " and ".join(sorted(apart_km.keys() - others)))
-    their_days = (rays for day in days if len(rays := _of_stations(day, others)))
-    return fit_rays(their_days, _only(others, inputs), options).sets, min(apart_km[name] for name in others)
+@dataclass(frozen=True)
+class _Work:
+    """What every job needs. Its methods `fit` and `score` are the jobs, and may run in another process."""
+
+    inputs: Inputs
+    store: RayStore
+    rivals: dict[str, Estimate]
+    options: FitOptions
+    span_s: tuple[float, float]
+    smooth: bool
+
+    def portable(self) -> "_Work":
+        """For workers with another working directory."""
+        background = self.options.background and os.path.abspath(self.options.background)
+        return replace(self, inputs=self.inputs.portable(), options=replace(self.options, background=background))
+
+    def fit(self, stations: frozenset[str]) -> Sets:
+        """Neither the rays nor the files of any other station are handed on."""
+        inputs = self.inputs.only(stations)
+        return Sets(fit_rays(self.store.days(inputs), inputs, self.options).sets)
+
+    def score(self, name: str, sets: Sets, positions_span_s: tuple[float, float]) -> StationScore:
+        inputs = self.inputs.only([name])
+        score = ray_score(self.store.stations[name], long_arcs(self.store.days(inputs), self.span_s), sets, self.rivals)
+        return replace(score, positions=position_errors(inputs, name, sets, self.rivals, positions_span_s, self.smooth))
 
 
-def _only(names: set[str], inputs: Inputs) -> Inputs:
-    for other in set(inputs.stations) - names:
-        inputs = inputs.without(other)
-    return inputs
+@dataclass(frozen=True)
+class _Jobs:
+    """Those that have not begun when `stack` closes are cancelled, since the executor may be the caller's."""
+
+    executor: Executor
+    stack: ExitStack
+
+    def start(self, function: Callable[..., Any], *args: Any) -> Future:
+        future = self.executor.submit(function, *args)
+        self.stack.callback(future.cancel)
+        return future
 
 
-def dstec_errors_tecu(rays: Rays, model_tecu: Floats) -> Floats:
-    """Measured minus modelled change of slant TEC, from the highest ray of each arc that the model has."""
-    difference = rays.phase_tecu - model_tecu
-    return difference - difference[_highest(rays, np.isfinite(model_tecu))]
-
-
-def _highest(rays: Rays, usable: Bools) -> Ints:
-    order = np.lexsort([-rays.elevation_deg, ~usable, rays.arc])
-    return order[np.searchsorted(rays.arc, rays.arc)]
-
-
-def _of_stations(rays: Rays, names: set[str]) -> Rays:
-    return join_rays([rays.select(np.array([station.name in names for station in rays.stations])[rays.station])])
-
-
-def _long_arcs(rays: Rays, span_s: tuple[float, float]) -> Rays:
-    if len(rays):
-        times = rays.gps_seconds
-        rays = rays.select((rays.elevation_deg >= _MASK_DEG) & (times >= span_s[0]) & (times < span_s[1]))
-    if len(rays):
-        first, end = (np.searchsorted(rays.arc, rays.arc, side) for side in ("left", "right"))
-        rays = rays.select(rays.gps_seconds[end - 1] - rays.gps_seconds[first] >= _SHORTEST_ARC_S)
-    return rays
-
-
-def _place_m(station: Station) -> Floats:
-    return earth_fixed(station.lat_deg, station.lon_deg)
+def _leave_out(work: _Work, names: list[str], folds: list[Fold], jobs: _Jobs) -> Validation:
+    """The fits are the long jobs, so they go first, and the scores fill the cores that they leave."""
+    fits = []
+    for fold in folds:
+        log.info("fitting without %s", " ".join(sorted(work.store.stations.keys() - fold.fitted)))
+        fits.append(jobs.start(work.fit, fold.fitted))
+    futures: dict[str, Future[StationScore]] = {}
+    for fold, fitted in track(zip(folds, fits, strict=True), "Leaving out stations", len(folds)):
+        sets = fitted.result()
+        futures |= {name: jobs.start(work.score, name, sets, work.span_s) for name in fold.nearest_km}
+    nearest_km = {name: km for fold in folds for name, km in fold.nearest_km.items()}
+    scored = track(names, "Scoring stations", len(names))
+    scores = tuple(replace(futures[name].result(), nearest_km=nearest_km[name]) for name in scored)
+    shared = any(fold.sites > 1 for fold in folds)
+    return Validation(scores, folds=tuple(tuple(sorted(fold.nearest_km)) for fold in folds) if shared else ())

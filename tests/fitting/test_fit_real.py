@@ -6,7 +6,7 @@ import pytest
 import ionocorr
 from ionocorr.inputs.gathering import gather
 from ionocorr.observe.network import read_days
-from ionocorr.scoring.validate import dstec_errors_tecu
+from ionocorr.scoring.ray_errors import dstec_errors_tecu
 
 
 @pytest.mark.slow

@@ -44,6 +44,13 @@ def test_the_same_sets_and_the_workers_warnings(cluster, folder, local_sets, tmp
     assert len(cluster.scheduler.task_prefixes) == 1
 
 
+def test_validation_gives_the_same_figures(cluster, scenario, tmp_path, monkeypatch):
+    replace(scenario, hours=0.75, systems="G").write(tmp_path / "in")
+    monkeypatch.chdir(tmp_path)
+    words = "validate", "in", "--station", "SIMF", "--json"
+    assert run(*words, "--scheduler", cluster.scheduler_address).stdout == run(*words).stdout
+
+
 def test_the_same_sets_when_a_worker_is_killed(cluster, folder, local_sets, tmp_path):
     class KillOnce(WorkerPlugin):
         """The first worker to start a job ends itself."""

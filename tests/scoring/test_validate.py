@@ -1,5 +1,10 @@
 import json
+import os
 import shutil
+import signal
+import subprocess
+import sys
+import zipfile
 from dataclasses import replace
 
 import numpy as np
@@ -7,9 +12,12 @@ import pytest
 
 import ionocorr
 from ionocorr.formats.rinex.writer import observation_bytes
+from ionocorr.observe import ray_store
 from ionocorr.observe.rays import Station
-from ionocorr.scoring.validate import dstec_errors_tecu
+from ionocorr.scoring import scores
+from ionocorr.scoring.ray_errors import dstec_errors_tecu
 from tests.support.command import run
+from tests.support.true_maps import saved, true_maps
 
 
 @pytest.fixture(scope="module")
@@ -79,3 +87,66 @@ def test_what_cannot_be_validated_is_refused(folder):
     assert "no station has a slip-free arc" in run("validate", one, nav, "--start", "2022-01-01", status=1).stderr
     assert "cannot resume" in run("validate", folder, "--resume", one, status=1).stderr
     assert "input" in run("validate", folder, "-o", one, status=1).stderr
+    assert "every station" in run("validate", folder, "--folds", 1, status=1).stderr
+    assert "--folds cannot apply" in run("validate", folder, "--sets", one, "--folds", 2, status=2).stderr
+    with pytest.raises(ionocorr.InputError, match="whole number from 1"):
+        ionocorr.validate(folder, folds=0)
+
+
+SCRIPT = """
+import logging, ionocorr
+logging.basicConfig(level=logging.INFO)
+print("begun")
+validation = ionocorr.validate(".", ionocorr.FitOptions(region=ionocorr.Region(0, 5, 0, 5)), folds=2, smooth=False)
+print(validation.table(), validation.to_dict()["folds"])
+"""
+
+
+def test_a_script_with_no_guard_gets_folds_and_each_warning_once(folder, tmp_path):
+    (script := tmp_path / "script.py").write_text(SCRIPT)
+    (temporary := tmp_path / "temporary").mkdir()
+    environment = os.environ | {"TMPDIR": str(temporary)}
+    done = subprocess.run([sys.executable, script], cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("begun") == 1
+    assert "left out in 2 folds" in done.stdout
+    assert "km from any station: its sets are a guess" in done.stderr
+    assert len(set(done.stderr.splitlines())) == len(done.stderr.splitlines())
+    assert not list(temporary.iterdir())
+
+
+def test_many_days_keep_a_sample_of_the_errors_and_exact_figures(short, tmp_path, monkeypatch):
+    first = replace(short, stations=short.stations[:1], hours=0.75)
+    maps = []
+    for number, one in enumerate((first, replace(first, start_s=first.start_s + 86_400))):
+        one.write(tmp_path / "in" / str(number))
+        maps.append(saved(true_maps(one), tmp_path / f"map{number}"))
+    with zipfile.ZipFile(sets := tmp_path / "maps.zip", "w") as archive:
+        for path in maps:
+            archive.write(path, path.name)
+    whole = ionocorr.validate(tmp_path / "in", sets=sets)
+    assert np.ptp(whole.stations[0].lines.gps_seconds) > 86_400
+    monkeypatch.setattr(scores, "_MOST_RAYS", 100)
+    monkeypatch.setattr(scores, "_MOST_EPOCHS", 100)
+    monkeypatch.setattr(ray_store, "_MOST_BYTES", 1000)  # so the files are read again, too
+    sampled = ionocorr.validate(tmp_path / "in", sets=sets)
+    assert sampled.to_dict() == whole.to_dict()
+    [few], [every] = sampled.stations, whole.stations
+    assert len(few.lines) == len(few.dstec_errors_tecu["map"]) < len(every.lines) == few.ray_count
+    assert few.dstec_tecu("map") == pytest.approx(np.sqrt(np.mean(every.dstec_errors_tecu["map"] ** 2)))
+    assert len(few.positions["map"].error_m) < len(errors_m := every.positions["map"].error_m)
+    assert few.position_m("map") == pytest.approx(np.sqrt(3 * np.mean(errors_m**2)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+def test_a_signal_leaves_no_traceback_worker_or_file(network, tmp_path, number, status):
+    words = sys.executable, "-m", "ionocorr", "validate", network.folder
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    with subprocess.Popen(words, env=environment, stderr=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stderr if "fitting without SIMC" in line)
+        process.send_signal(number)
+        rest = process.stderr.read()  # the workers share this pipe, so it ends only when they have
+    assert process.returncode == status
+    assert "Traceback" not in rest
+    assert not list(tmp_path.iterdir())

@@ -17,7 +17,7 @@ from ionocorr.geodesy.frames import earth_fixed
 from ionocorr.geodesy.sightlines import local_axes
 from ionocorr.models.ionex_map import MapEstimate
 from ionocorr.observe.extract import join_rays
-from ionocorr.scoring.validate import dstec_errors_tecu
+from ionocorr.scoring.ray_errors import dstec_errors_tecu
 from tests.support.rtklib import rms_m, rtklib_positions_m
 
 

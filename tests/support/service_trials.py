@@ -14,7 +14,7 @@ import numpy as np
 from firmware_host import Corrector, wire
 from ionocorr.field.ports import file_arrivals
 from ionocorr.geodesy.timescales import format_time
-from ionocorr.scoring.validate import dstec_errors_tecu
+from ionocorr.scoring.ray_errors import dstec_errors_tecu
 from ionocorr.sets.frames import Header, read_frames
 from tests.support.service import IONOCORR, Process, Sender, Served, archived, connect, stream_tables, write_config
 
