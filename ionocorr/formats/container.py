@@ -11,6 +11,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+
 from ionocorr import limits
 from ionocorr.errors import InputError
 from ionocorr.formats.compression import Unpacked, check_expansion, is_hatanaka, restore_hatanaka, unpack
@@ -183,7 +185,9 @@ def _with_line_feeds(data: bytes) -> tuple[bytes, bytes]:
 
 
 def _check_lines(data: bytes) -> None:
-    if (count := data.count(b"\n")) > max(limits.MAX_EMPTY_LINES, len(data) // 4):
+    text = np.frombuffer(data, np.uint8)  # `bytes.count` is slower, and would hold the interpreter lock
+    count = sum(np.count_nonzero(text[at : at + 2**20] == ord("\n")) for at in range(0, len(text), 2**20))
+    if count > max(limits.MAX_EMPTY_LINES, len(data) // 4):
         raise InputError(f"holds {count} lines that are nearly all empty; the limit is {limits.MAX_EMPTY_LINES}")
     start = 0
     while len(data) - start > limits.MAX_LINE_BYTES:

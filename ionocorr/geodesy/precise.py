@@ -60,7 +60,8 @@ class PreciseOrbits:
     def _positions_m(self, rows: Ints, times: Floats) -> Floats:
         """Newton's polynomial through the nearest epochs, in inertial axes, where orbits are smoothest."""
         position_m, known = np.full((len(rows), 3), np.nan), np.flatnonzero(rows >= 0)
-        firsts, which = np.unique(rows[known], return_inverse=True)
+        used = np.bincount(rows[known]) > 0
+        firsts, which = np.flatnonzero(used), (np.cumsum(used) - 1)[rows[known]]
         window = self._orbits.samples[firsts + np.arange(_ORBIT_NODES)[:, None]]
         start_s = window["gps_seconds"][0]
         nodes_s = window["gps_seconds"] - start_s
@@ -68,11 +69,12 @@ class PreciseOrbits:
         for order in range(1, _ORBIT_NODES):
             terms[order:] = (terms[order:] - terms[order - 1 : -1]) / (nodes_s[order:] - nodes_s[:-order])[..., None]
         elapsed_s = times[known] - start_s[which]
-        value = terms[-1].take(which, axis=0)
+        terms = np.ascontiguousarray(terms.transpose(0, 2, 1))  # so that the long axis is the inner one
+        value = terms[-1].take(which, axis=1)
         for order in range(_ORBIT_NODES - 2, -1, -1):
-            value *= (elapsed_s - nodes_s[order][which])[:, None]
-            value += terms[order].take(which, axis=0)
-        position_m[known] = turn_with_earth(value, elapsed_s)
+            value *= elapsed_s - nodes_s[order].take(which)
+            value += terms[order].take(which, axis=1)
+        position_m[known] = turn_with_earth(value.T, elapsed_s)
         return position_m
 
     def _clocks_s(self, rows: Ints, times: Floats) -> Floats:

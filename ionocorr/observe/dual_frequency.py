@@ -46,7 +46,10 @@ class DualFrequency:
         return len(self.epoch)
 
     def select(self, keep: Bools) -> "DualFrequency":
-        return replace(self, **{f.name: getattr(self, f.name)[..., keep] for f in fields(self) if f.name != "pairs"})
+        if keep.all():
+            return self
+        rows, names = np.flatnonzero(keep), (f.name for f in fields(self) if f.name != "pairs")
+        return replace(self, **{name: getattr(self, name).take(rows, axis=-1) for name in names})
 
     @cached_property
     def metres_per_tecu(self) -> Floats:
@@ -80,9 +83,9 @@ def dual_frequency(observations: Observations, channels: dict[str, int]) -> Dual
     order = by_time[np.argsort(keys[by_time], kind="stable")]
     repeated = (np.diff(keys[order], prepend=-1) == 0) & (np.diff(observations.gps_seconds[order], prepend=0) < 1e-3)
     order = order[~repeated]
-    found = []
+    found, systems = [], keys[order] // 100  # a key's hundreds are its system's letter
     for system in sorted(_SIGNALS):
-        rows = order[keys[order] // 100 == ord(system) - ord("A")]  # a key's hundreds are its system's letter
+        rows = order[systems == ord(system) - ord("A")]
         first, second = (_choose(observations, rows, keys[rows], side.split()) for side in _SIGNALS[system])
         if first and second:
             found.append(_of_system(observations, rows, first, second, channels))
@@ -110,17 +113,27 @@ def _choose(observations: Observations, rows: Ints, keys: Ints, signals: list[st
     if not candidates:
         return None
     times_s = observations.gps_seconds[rows]
-    standing_s = [_standing_s(~np.isnan(given[code] + given[phase]), keys, times_s) for code, phase in candidates]
-    choice, everyone = np.argmax(standing_s, axis=0), np.arange(len(rows))
-    no_flags = np.zeros(len(observations), bool)
-    locks_lost = [np.cumsum(observations.lost_lock.get(phase, no_flags)[rows]) for _, phase in candidates]
-    return _Side(
-        names=[code for code, _ in candidates],
-        choice=choice,
-        code_m=np.array([given[code] for code, _ in candidates])[choice, everyone],
-        phase_cycles=np.array([given[phase] for _, phase in candidates])[choice, everyone],
-        locks_lost=np.array(locks_lost)[choice, everyone],
-    )
+    present = [~np.isnan(given[code] + given[phase]) for code, phase in candidates]
+    choice = _longest_standing(present, keys, times_s)
+    side = _Side([code for code, _ in candidates], choice, *np.empty((2, len(rows))), np.zeros(len(rows), int))
+    for number in np.flatnonzero(np.bincount(choice)):
+        (code, phase), chosen = candidates[number], choice == number
+        np.copyto(side.code_m, given[code], where=chosen)
+        np.copyto(side.phase_cycles, given[phase], where=chosen)
+        if phase in observations.lost_lock:
+            np.copyto(side.locks_lost, np.cumsum(observations.lost_lock[phase][rows]), where=chosen)
+    return side
+
+
+def _longest_standing(present: list[Bools], keys: Ints, times_s: Floats) -> Ints:
+    """For each row, the first of the candidates that have stood longest."""
+    choice, best_s = np.zeros(len(keys), int), np.full(len(keys), -np.inf)
+    for number, own in enumerate(present if len(present) > 1 else []):
+        if not any(np.array_equal(own, earlier) for earlier in present[:number]):  # a tie throughout
+            standing_s = _standing_s(own, keys, times_s)
+            choice[standing_s > best_s] = number
+            best_s = np.maximum(best_s, standing_s)
+    return choice
 
 
 def _standing_s(present: Bools, keys: Ints, times_s: Floats) -> Floats:

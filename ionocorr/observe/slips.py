@@ -164,7 +164,8 @@ def _epoch_medians(values: Floats, epoch: Ints) -> Floats:
     """For each row, the median over its epoch; NaN where too few satellites have a value."""
     known = np.flatnonzero(np.isfinite(values))
     known = known[np.argsort(values[known])]
-    ordered = np.append(values[known[np.argsort(epoch[known], kind="stable")]], np.nan)
+    by_epoch = np.argsort(epoch[known].astype(np.min_scalar_type(epoch.max())), kind="stable")  # 16 bits sort fastest
+    ordered = np.append(values[known[by_epoch]], np.nan)
     count = np.bincount(epoch[known], minlength=epoch.max() + 1)
     first = np.cumsum(count) - count
     medians = (ordered[first + (count - 1) // 2] + ordered[first + count // 2]) / 2

@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ionocorr.arrays import Bools, Ints
+from ionocorr.arrays import Bools, Floats, Ints
 from ionocorr.errors import InputError
 from ionocorr.formats.document import Document
 from ionocorr.formats.observations import Observations, Wanted, satellite_keys
@@ -21,9 +21,13 @@ from ionocorr.formats.rinex.obs_header import SYSTEMS, ObservationHeader, read_h
 
 Characters = NDArray[np.uint8]
 _BLANK, _AMPERSAND, _MINUS, _ZERO = b" &-0"
-_COUNT, _SATELLITES_AT = slice(32, 35), 41  # in an epoch's line
+_HOUR, _MINUTE, _SECOND = slice(0, 15), slice(15, 18), slice(18, 29)  # in an epoch's line; the hour with its date
+_FLAG, _COUNT, _SATELLITES_AT = slice(29, 32), slice(32, 35), 41
 _ORDER = 3  # of the differences
-_MOST_DIGITS = 16
+_WORD = 8  # digits are read as 64-bit words
+_MOST_DIGITS = 2 * _WORD
+_EACH_BYTE = 0x0101_0101_0101_0101
+_LAST_BYTES = np.array([2**64 - 2 ** (64 - 8 * count) for count in range(_WORD + 1)], np.uint64)  # masks
 
 
 class _IrregularError(ValueError):
@@ -67,19 +71,17 @@ def read_compact(document: Document, wanted: Wanted) -> Observations:
     _require(len(numbers) > 0)
     text = np.frombuffer(document.data, np.uint8)
     heads = _epoch_lines(text, lines.starts[numbers], lines.ends[numbers], counts.max())
-    parsed = [parse_epoch_line(head.tobytes(), rinex2=False) for head in heads[:, :_SATELLITES_AT]]
-    times_s = [header.to_gps(time_s) for time_s, flag, _ in parsed if time_s is not None and flag <= POWER_FAILURE]
-    _require(len(times_s) == len(numbers))
+    times_s, flags = _times_and_flags(heads)
 
     epoch = np.repeat(np.arange(len(counts)), counts)
     place = np.arange(len(epoch)) - (np.cumsum(counts) - counts)[epoch]
-    names = heads[epoch[:, None], _SATELLITES_AT + 3 * place[:, None] + np.arange(3)]
+    names = heads[:, _SATELLITES_AT:].reshape(-1, 3).take(epoch * counts.max() + place, axis=0)
     names[names[:, 1] == _BLANK, 1] = _ZERO
     _require(np.isin(names[:, 0], [ord(system) for system in SYSTEMS if system in header.types]).all())
     _require((names[:, 1:] - np.uint8(_ZERO) < 10).all())
     observations = Observations(
         station=header.station(document.name),
-        epochs_s=np.array(times_s),
+        epochs_s=np.array([header.to_gps(time_s) for time_s in times_s.tolist()]),
         epoch=epoch,
         satellite=names.astype(np.uint32).view("U3")[:, 0],
         values={},
@@ -92,8 +94,9 @@ def read_compact(document: Document, wanted: Wanted) -> Observations:
     own_lines = numbers[epoch] + 2 + place  # after the line of the receiver's clock
     restarts = text[lines.starts[numbers]] == ord(">")
     _fill(observations, header, wanted, _Records(text, lines.starts[own_lines], lines.ends[own_lines], restarts[epoch]))
+    power_failed = (flags == POWER_FAILURE)[epoch]
     for lost in observations.lost_lock.values():
-        lost |= np.array([flag == POWER_FAILURE for _, flag, _ in parsed])[epoch]
+        lost |= power_failed
     return observations
 
 
@@ -104,33 +107,53 @@ def _require(regular: bool | np.bool_) -> None:
 
 def _epochs(lines: Lines, number: int) -> Iterator[tuple[int, int]]:
     """Each epoch's line, and its count of satellites."""
-    count, total = b"   ", len(lines)
+    data, starts, ends = lines.data, memoryview(lines.starts), memoryview(lines.ends)
+    count, satellites, total = b"   ", 0, len(lines)
     _require(number < total and lines[number].startswith(b">"))
     while number < total:
-        line = lines[number]
-        if line.startswith(b">"):
-            count = line[_COUNT]
-        elif line[_COUNT].strip():
-            count = bytes(old if new == _BLANK else new for old, new in zip(count, line[_COUNT].ljust(3), strict=True))
-        satellites = int(count.replace(b"&", b" "))
+        line = data[starts[number] : ends[number]]
+        if (restarts := line.startswith(b">")) or line[_COUNT].strip():
+            changes = zip(b"   " if restarts else count, line[_COUNT].ljust(3), strict=True)
+            count = bytes(old if new == _BLANK else new for old, new in changes)
+            satellites = int(count.replace(b"&", b" "))
         _require(0 <= satellites <= total - number - 2)
         yield number, satellites
         number += 2 + satellites
 
 
 def _epoch_lines(text: Characters, starts: Ints, ends: Ints, most_satellites: int) -> Characters:
-    """One row an epoch. A blank means "as before", and an ampersand a blank."""
+    """One row an epoch."""
     restarts, heads = text[starts] == ord(">"), np.empty((len(starts), _SATELLITES_AT + 3 * most_satellites), np.uint8)
     for column in range(heads.shape[1]):
-        heads[:, column] = _carried(text, starts + column, ends, restarts)
+        heads[:, column] = _carried(_written(text, starts + column, ends), restarts)
     return heads
 
 
-def _carried(text: Characters, at: Ints, ends: Ints, restarts: Bools) -> Characters:
-    """One column of text that is written only where it changes."""
-    written = np.where(at < ends, text[np.minimum(at, ends)], np.uint8(_BLANK))
-    written = written[np.maximum.accumulate(np.where(restarts | (written != _BLANK), np.arange(len(at)), 0))]
-    return np.where(written == _AMPERSAND, np.uint8(_BLANK), written)
+def _times_and_flags(heads: Characters) -> tuple[Floats, Ints]:
+    """The times are in the file's own scale. Each date and hour is parsed once."""
+
+    def field(place: slice) -> NDArray[np.bytes_]:
+        return np.ascontiguousarray(heads[:, place]).view(f"S{place.stop - place.start}")[:, 0]
+
+    _require((heads[:, :_SATELLITES_AT] >= _BLANK).all())
+    hours, which = np.unique(field(_HOUR), return_inverse=True)
+    hours_s = np.array([parse_epoch_line(hour + b" 00  0.0000000  0  0", rinex2=False)[0] for hour in hours.tolist()])
+    minutes, seconds, flags = field(_MINUTE).astype(int), field(_SECOND).astype(float), field(_FLAG).astype(int)
+    _require(((minutes >= 0) & (minutes <= 60) & (seconds >= 0) & (seconds < 61)).all())
+    _require(((flags >= 0) & (flags <= POWER_FAILURE)).all())
+    return hours_s[which] + 60 * minutes + seconds, flags
+
+
+def _written(text: Characters, at: Ints, ends: Ints) -> Characters:
+    """One character of each line. Trailing blanks are trimmed, so a line may end sooner."""
+    return np.where(at < ends, text.take(at, mode="clip"), np.uint8(_BLANK))
+
+
+def _carried(written: Characters, restarts: Bools) -> Characters:
+    """A column of text that is written only where it changes: a blank means "as before", and an ampersand a blank."""
+    changes = np.flatnonzero(restarts | (written != _BLANK))
+    characters = np.where(written[changes] == _AMPERSAND, np.uint8(_BLANK), written[changes])
+    return np.repeat(characters, np.append(changes[1:], len(written)) - changes)
 
 
 @dataclass(frozen=True)
@@ -144,63 +167,89 @@ class _Records:
 
 
 def _fill(observations: Observations, header: ObservationHeader, wanted: Wanted, records: _Records) -> None:
+    """The text is read in its own order, which suits the processor's cache, and only then sorted by satellite."""
     keys, text = satellite_keys(observations.satellite), records.text
-    order, blanks = np.argsort(keys, kind="stable"), np.flatnonzero(text == _BLANK)
+    blanks, systems = np.flatnonzero(text == _BLANK), keys // 100
     for system in SYSTEMS:
-        rows, columns = order[keys[order] // 100 == ord(system) - ord("A")], header.columns(system)
+        own, columns = np.flatnonzero(systems == ord(system) - ord("A")), header.columns(system)
         chosen = [(place, code, scale) for place, (code, scale) in enumerate(columns) if code and wanted(system, code)]
-        if not (len(rows) and chosen):
+        if not (len(own) and chosen):
             continue
-        starts, ends = records.starts[rows], records.ends[rows]
-        first_blank = np.searchsorted(blanks, starts)
+        starts, ends, order = records.starts[own], records.ends[own], np.argsort(keys[own], kind="stable")
+        first_blank, rows = np.searchsorted(blanks, starts), own[order]
         new = (np.diff(keys[rows], prepend=-1) != 0) | (np.diff(observations.epoch[rows], prepend=-1) != 1)
         new |= records.restarts[rows]
         flags_at = _field_ends(blanks, first_blank + len(columns) - 1, ends) + 1
         for place, code, scale in chosen:
             after = _field_ends(blanks, first_blank + place - 1, ends) + 1 if place else starts
-            thousandths = _restored(text, after, _field_ends(blanks, first_blank + place, ends), new)
-            values = observations.values.setdefault(code, np.full(len(keys), np.nan))
+            thousandths = _restored(text, after, _field_ends(blanks, first_blank + place, ends), order, new)
+            if code not in observations.values:
+                observations.values[code] = np.full(len(keys), np.nan)
+            values = observations.values[code]
             present = np.flatnonzero((thousandths != 0) & np.isnan(values[rows]))  # two types may mean one code
             values[rows[present]] = thousandths[present] / 1000 / scale
             if code[0] == "L":
                 lost = observations.lost_lock.setdefault(code, np.zeros(len(keys), bool))
-                lost[rows] |= (_carried(text, flags_at + 2 * place, ends, new) & 1).astype(bool)
+                lost[rows[_carried(_written(text, flags_at + 2 * place, ends)[order], new) & 1 == 1]] = True
 
 
 def _field_ends(blanks: Ints, which: Ints, ends: Ints) -> Ints:
-    """Trailing blanks are trimmed, so a line may end sooner."""
-    return np.where(which < len(blanks), np.minimum(blanks[np.minimum(which, len(blanks) - 1)], ends), ends)
+    """`which` rises. Trailing blanks are trimmed, so a line may end sooner."""
+    found = np.minimum(blanks.take(which, mode="clip"), ends)
+    beyond = slice(np.searchsorted(which, len(blanks)), None)
+    found[beyond] = ends[beyond]
+    return found
 
 
-def _restored(text: Characters, starts: Ints, ends: Ints, new: Bools) -> Ints:
-    """A column in thousandths, zero where missing. An arc opens with "3&" and a value; differences follow."""
-    rows = np.flatnonzero(ends > starts)
-    starts, ends = starts[rows], ends[rows]
-    opens = text[starts + 1] == _AMPERSAND
+def _restored(text: Characters, starts: Ints, ends: Ints, order: Ints, new: Bools) -> Ints:
+    """A column in thousandths and in `order`, zero where missing.
+
+    An arc opens with "3&" and a value; differences follow.
+    """
+    given = ends > starts
+    opens = given & (text.take(starts + 1, mode="clip") == _AMPERSAND)
     _require((text[starts[opens]] == _ZERO + _ORDER).all())
-    _require((opens | ((np.diff(rows, prepend=-2) == 1) & ~new[rows])).all())
-    values = _integers(text, starts + 2 * opens, ends)
-    opening = np.maximum.accumulate(np.where(opens, np.arange(len(rows)), 0))
-    depth = np.arange(len(rows)) - opening
-    for order in reversed(range(_ORDER)):  # the first differences of an arc are of lower order
-        terms = np.where(depth >= order, values, 0)
-        sums = np.cumsum(terms)
-        values = np.where(depth >= order, sums - (sums - terms)[opening], values)
-    _require(((values > -(10**12)) & (values < 10**13)).all())
-    column = np.zeros(len(new), np.int64)
-    column[rows] = values
+    values = _integers(text, np.where(given, starts + 2 * opens, ends), ends, given)
+    given, opens = given[order], opens[order]
+    _require((opens[1:] | ~given[1:] | (given[:-1] & ~new[1:])).all() and opens[0] == given[0])
+    values, column = values[order[given]], np.zeros(len(order), np.int64)
+    if len(values):
+        column[given] = values = _summed(values, np.flatnonzero(opens[given]))
+        _require(values.min() > -(10**12) and values.max() < 10**13)
     return column
 
 
-def _integers(text: Characters, starts: Ints, ends: Ints) -> Ints:
+def _summed(values: Ints, firsts: Ints) -> Ints:
+    """Arcs' values from their differences, in place. The first few differences of an arc are of lower order."""
+    lengths = np.diff(firsts, append=len(values))
+    for order in reversed(range(_ORDER)):
+        lower = np.concatenate([firsts[lengths > depth] + depth for depth in range(order)] or [firsts[:0]])
+        kept, values[lower] = values[lower], 0
+        values[firsts[1:]] -= np.add.reduceat(values, firsts)[:-1]  # so that the running sum starts anew at each arc
+        np.cumsum(values, out=values)
+        values[lower] = kept
+    return values
+
+
+def _integers(text: Characters, starts: Ints, ends: Ints, given: Bools) -> Ints:
     negative = text[starts] == _MINUS
     widths = ends - starts - negative
-    _require(((widths > 0) & (widths <= _MOST_DIGITS)).all())
-    values, rows = np.zeros(len(starts), np.int64), np.arange(len(starts))
-    for power in range(widths.max(initial=0)):
-        rows = rows[widths[rows] > power]
-        digits = text[ends[rows] - 1 - power] - np.uint8(_ZERO)
-        if digits.max() > 9:
-            raise _NoNumberError(int(starts[rows[digits.argmax()]]))
-        values[rows] += digits * np.int64(10**power)
-    return np.where(negative, -values, values)
+    _require(((widths > 0) == given).all() and widths.max() <= _MOST_DIGITS)
+    values, faulty = _word_before(text, ends, np.clip(widths, 0, _WORD))
+    long = np.flatnonzero(widths > _WORD)
+    leading, also_faulty = _word_before(text, ends[long] - _WORD, widths[long] - _WORD)
+    values[long] += leading * 10**_WORD
+    faulty[long] |= also_faulty
+    if faulty.any():
+        raise _NoNumberError(int(starts[faulty.argmax()]))
+    return values * (1 - 2 * negative.view(np.int8))
+
+
+def _word_before(text: Characters, ends: Ints, widths: Ints) -> tuple[Ints, Bools]:
+    """The number that up to eight digits make, and whether any is no digit. A word's bytes are all done at once."""
+    from_every_byte = np.ndarray(len(text) - _WORD + 1, "<u8", text.data, strides=1)
+    digits = (from_every_byte[ends - _WORD] ^ _ZERO * _EACH_BYTE) & _LAST_BYTES[widths]
+    over_nine = ((digits + (127 - 9) * _EACH_BYTE) | digits) & 128 * _EACH_BYTE
+    pairs = (digits * (10 << 8 | 1) >> 8) & 0x00FF_00FF_00FF_00FF
+    fours = (pairs * (100 << 16 | 1) >> 16) & 0x0000_FFFF_0000_FFFF
+    return (fours * (10_000 << 32 | 1) >> 32).view(np.int64), over_nine != 0
