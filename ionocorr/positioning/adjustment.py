@@ -71,7 +71,9 @@ def adjust_without_faults(
         factor = min(factor, _TRIMMED_SHORTFALL * _variance_factor(trial), _MAX_VARIANCE_FACTOR)
         solution = solve(sigma_m := sigma_m * np.sqrt(max(factor, 1.0)))
     for faults in range(_MAX_FAULTS + 1):
-        failed = (solution.redundancy > 0) & (solution.misfit > _misfit_limit(solution.redundancy))
+        failed = (solution.redundancy > 0) & (solution.misfit > solution.redundancy)
+        if failed.any():  # the limit is never under the redundancy, and needs a slow import
+            failed &= solution.misfit > _misfit_limit(solution.redundancy)
         mendable = failed & (solution.redundancy > 1)
         if faults == _MAX_FAULTS or not mendable.any():
             break
