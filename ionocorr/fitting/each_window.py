@@ -66,6 +66,7 @@ class _Run:
         if self._next is not None and last < self._next:
             log.warning("%s: left out, as the resumed state is later", format_time(first * WINDOW_S)[:10])
             return
+        self._days[-1:] = [day.without_estimate() for day in self._days[-1:]]
         solution = self._method.solve(rays)
         self._issuer.note(rays)
         if self._terms:

@@ -106,7 +106,7 @@ def _measured(days: Iterable[Rays], inputs: Inputs, options: FitOptions) -> _Evi
         for name, what in solution.suspects.items():
             log.warning("%s on %s: %s", name, format_time(rays.gps_seconds[0])[:10], what)
         evidence.add_day(rays, solution.estimate, inputs, options.receiver_model)
-        evidence.days.append(DayFit.of(rays, solution))
+        evidence.days.append(DayFit.of(rays, solution).without_estimate())
     return evidence
 
 

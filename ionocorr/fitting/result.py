@@ -16,7 +16,7 @@ from ionocorr.formats.products.ionex import IonexMaps
 from ionocorr.formats.products.ionex_writer import write_ionex
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.timescales import DAY_S, day_start, format_time
-from ionocorr.models.estimate import Bias, Curve, Group, Solution
+from ionocorr.models.estimate import Bias, Curve, Estimate, Group, Solution
 from ionocorr.models.filter.method import Filtering
 from ionocorr.models.filter.state_file import state_bytes
 from ionocorr.models.station.zenith import annual_sinusoids
@@ -31,12 +31,12 @@ _SAMPLE_INTERVAL_S = 300
 
 @dataclass(frozen=True)
 class DayFit:
-    """One day's `Solution` less its estimate, which is too large to keep for many days."""
+    """One day's `Solution` with a sample of its rays."""
 
     day_s: float
     ray_count: int
     sample: Rays  # a few of the rays, with whole arcs
-    sample_tecu: Floats  # the estimate on them
+    _estimate: Estimate | Floats = field(repr=False)  # or only its values on the sample
     biases: tuple[Bias, ...] = ()
     groups: tuple[Group, ...] = ()
     curves: tuple[Curve, ...] = ()
@@ -55,7 +55,7 @@ class DayFit:
             day_start(rays.gps_seconds[0]),
             len(rays),
             sample,
-            solution.estimate.slant_tec(sample.lines),
+            solution.estimate,
             solution.biases,
             solution.groups,
             solution.curves,
@@ -64,6 +64,15 @@ class DayFit:
             solution.zenith,
             solution.maps,
         )
+
+    @property
+    def sample_tecu(self) -> Floats:
+        """The estimate on the sample. Only a report asks."""
+        return self._estimate if isinstance(self._estimate, np.ndarray) else self._estimate.slant_tec(self.sample.lines)
+
+    def without_estimate(self) -> "DayFit":
+        """Estimates are too large to keep for many days."""
+        return replace(self, _estimate=self.sample_tecu)
 
     def lines(self) -> Iterator[str]:
         yield f"{format_time(self.day_s)[:10]}: {self.ray_count} rays from {len(self.sample.stations)} stations"
