@@ -4,6 +4,7 @@ A command is the function of its name in the module of its name. It imports the 
 `--help` loads no numpy.
 """
 
+import gc
 from importlib import import_module
 from typing import Annotated
 
@@ -64,4 +65,7 @@ for _name in COMMANDS:
 
 
 def main() -> None:
-    app(prog_name="ionocorr")
+    try:
+        app(prog_name="ionocorr")
+    finally:
+        gc.freeze()  # or the interpreter's exit would search all of numpy and scipy for garbage, several times

@@ -35,6 +35,7 @@ def fit(
 
     IONEX maps with no observations are packed as they are, for --region.
     """
+    from ionocorr.cli.allocator import reuse_freed_memory
     from ionocorr.fitting import fit as fitting
     from ionocorr.fitting.map_fit import no_observations, packs_maps
     from ionocorr.fitting.options import method_of, needs_observations
@@ -54,6 +55,7 @@ def fit(
         raise typer.BadParameter(f"the name must end in one of {', '.join(PLOT_FORMATS)}", param_hint="--plot")
     outputs = [path for path in (output, ionex, report, zenith, plot, save_state) if path]
     check_distinct(*outputs)
+    reuse_freed_memory()
     inputs = sort_files(paths or [])
     name_unused_in_fit(inputs, options, compared=report is not None, outputs=outputs)
     if packs_maps(inputs, options) and (save_state or scheduler):

@@ -44,6 +44,7 @@ def validate(
     The scores stand beside those of no correction, of Klobuchar's model and of any IONEX maps among the inputs.
     Positions are scored at the stations that a SINEX or CSV file gives coordinates for.
     """
+    from ionocorr.cli.allocator import reuse_freed_memory
     from ionocorr.inputs.cluster import dask_executor
     from ionocorr.quiet import each_message_once
     from ionocorr.scoring import validate as validation
@@ -52,6 +53,7 @@ def validate(
     if sets is not None:
         with bad_usage("--sets"):
             validation.check_only_span(options, folds)
+    reuse_freed_memory()
     inputs = validation.validation_inputs(paths, options, sets)
     for path in filter(None, (output, report)):
         check_output(path, [*inputs.paths, *filter(None, (sets, options.background))])
