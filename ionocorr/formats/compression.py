@@ -7,8 +7,9 @@ import os
 import re
 import subprocess
 import tempfile
+from contextlib import suppress
 from importlib import resources
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple, cast
 
 from ionocorr import limits
 from ionocorr.errors import InputError
@@ -44,7 +45,7 @@ def unpack(stream: io.BufferedIOBase, most_bytes: int) -> Unpacked:
         magic = stream.read(4)
         stream.seek(0)
         if magic.startswith(b"\x1f\x8b"):
-            layer = _read_up_to(gzip.GzipFile(fileobj=stream), most_bytes, stream)
+            layer = _gunzip(stream, most_bytes)
         elif re.match(rb"BZh[1-9]", magic):
             layer = _read_up_to(bz2.BZ2File(stream), most_bytes, stream)
         elif magic.startswith(b"\x1f\x9d"):
@@ -71,6 +72,18 @@ def _read_up_to(stream: io.BufferedIOBase, most_bytes: int, source: io.BufferedI
     except EOFError:
         return Unpacked(content.getvalue(), cut_off=True)
     return Unpacked(content.getvalue())
+
+
+def _gunzip(stream: io.BufferedIOBase, most_bytes: int) -> Unpacked:
+    """ISA-L is three times as fast, where it is to be had. Only `gzip` gives all that comes before a cut."""
+    with suppress(ImportError):
+        from isal import igzip, isal_zlib
+
+        with suppress(OSError, cast("type[Exception]", isal_zlib.error)):
+            if not (whole := _read_up_to(igzip.IGzipFile(fileobj=stream), most_bytes, stream)).cut_off:
+                return whole
+        stream.seek(0)
+    return _read_up_to(gzip.GzipFile(fileobj=stream), most_bytes, stream)
 
 
 def _uncompress(stream: io.BufferedIOBase, most_bytes: int) -> Unpacked:

@@ -115,14 +115,14 @@ def _choose(observations: Observations, rows: Ints, keys: Ints, signals: list[st
     times_s = observations.gps_seconds[rows]
     present = [~np.isnan(given[code] + given[phase]) for code, phase in candidates]
     choice = _longest_standing(present, keys, times_s)
-    side = _Side([code for code, _ in candidates], choice, *np.empty((2, len(rows))), np.zeros(len(rows), int))
+    code_m, phase_cycles, locks_lost = np.empty(len(rows)), np.empty(len(rows)), np.zeros(len(rows), int)
     for number in np.flatnonzero(np.bincount(choice)):
         (code, phase), chosen = candidates[number], choice == number
-        np.copyto(side.code_m, given[code], where=chosen)
-        np.copyto(side.phase_cycles, given[phase], where=chosen)
+        np.copyto(code_m, given[code], where=chosen)
+        np.copyto(phase_cycles, given[phase], where=chosen)
         if phase in observations.lost_lock:
-            np.copyto(side.locks_lost, np.cumsum(observations.lost_lock[phase][rows]), where=chosen)
-    return side
+            np.copyto(locks_lost, np.cumsum(observations.lost_lock[phase][rows]), where=chosen)
+    return _Side([code for code, _ in candidates], choice, code_m, phase_cycles, locks_lost)
 
 
 def _longest_standing(present: list[Bools], keys: Ints, times_s: Floats) -> Ints:

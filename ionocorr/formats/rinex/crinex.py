@@ -23,6 +23,7 @@ Characters = NDArray[np.uint8]
 _BLANK, _AMPERSAND, _MINUS, _ZERO = b" &-0"
 _HOUR, _MINUTE, _SECOND = slice(0, 15), slice(15, 18), slice(18, 29)  # in an epoch's line; the hour with its date
 _FLAG, _COUNT, _SATELLITES_AT = slice(29, 32), slice(32, 35), 41
+_CHARACTERS_AT_ONCE = 2**16
 _ORDER = 3  # of the differences
 _WORD = 8  # digits are read as 64-bit words
 _MOST_DIGITS = 2 * _WORD
@@ -107,7 +108,7 @@ def _require(regular: bool | np.bool_) -> None:
 
 def _epochs(lines: Lines, number: int) -> Iterator[tuple[int, int]]:
     """Each epoch's line, and its count of satellites."""
-    data, starts, ends = lines.data, memoryview(lines.starts), memoryview(lines.ends)
+    data, starts, ends = lines.data, lines.starts.data, lines.ends.data  # views that give plain integers
     count, satellites, total = b"   ", 0, len(lines)
     _require(number < total and lines[number].startswith(b">"))
     while number < total:
@@ -123,10 +124,14 @@ def _epochs(lines: Lines, number: int) -> Iterator[tuple[int, int]]:
 
 def _epoch_lines(text: Characters, starts: Ints, ends: Ints, most_satellites: int) -> Characters:
     """One row an epoch."""
-    restarts, heads = text[starts] == ord(">"), np.empty((len(starts), _SATELLITES_AT + 3 * most_satellites), np.uint8)
-    for column in range(heads.shape[1]):
-        heads[:, column] = _carried(_written(text, starts + column, ends), restarts)
-    return heads
+    restarts, heads = text[starts] == ord(">"), np.empty((_SATELLITES_AT + 3 * most_satellites, len(starts)), np.uint8)
+    at_once = 1 + _CHARACTERS_AT_ONCE // len(starts)
+    for first in range(0, len(heads), at_once):
+        columns = np.arange(first, min(first + at_once, len(heads)))
+        written = _written(text, starts + columns[:, None], ends)
+        # The first epoch is a restart, so columns laid end to end carry nothing into one another.
+        heads[columns] = _carried(written.ravel(), np.tile(restarts, len(columns))).reshape(written.shape)
+    return np.ascontiguousarray(heads.T)
 
 
 def _times_and_flags(heads: Characters) -> tuple[Floats, Ints]:
