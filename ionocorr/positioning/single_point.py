@@ -109,9 +109,10 @@ def solve_positions(
     *,
     terms: Terms | None = None,
     smooth_s: float = 0.0,
+    geometry: Geometry | None = None,
 ) -> Fixes:
     """The positions of `solve_epochs`."""
-    return solve_epochs(ranges, delays, mask_deg, terms=terms, smooth_s=smooth_s).fixes
+    return solve_epochs(ranges, delays, mask_deg, terms=terms, smooth_s=smooth_s, geometry=geometry).fixes
 
 
 def solve_epochs(
@@ -121,13 +122,14 @@ def solve_epochs(
     *,
     terms: Terms | None = None,
     smooth_s: float = 0.0,
+    geometry: Geometry | None = None,
 ) -> Solution:
     """Positions with `delays` and `terms` taken out of the ranges, which the phase smooths over `smooth_s`.
 
     No epoch mixes corrected and uncorrected satellites: those with no delay are left out, and an epoch in which too
-    few have one is solved with no correction and marked so.
+    few have one is solved with no correction and marked so. Solutions of the same ranges may share a `geometry`.
     """
-    geometry = geometry_at(ranges, rough_positions_m(ranges))
+    geometry = geometry or geometry_at(ranges, rough_positions_m(ranges))
     visible = geometry.lines.elevation_deg >= mask_deg
     delay_m, delay_sigma_m = np.full((2, len(ranges)), np.nan)
     if delays:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ionocorr.models.estimate import Estimate
 from ionocorr.observe.surveyed import surveyed_days
 from ionocorr.positioning.bands import band_signals
 from ionocorr.positioning.pseudoranges import pseudoranges
-from ionocorr.positioning.single_point import solve_positions
+from ionocorr.positioning.single_point import geometry_at, rough_positions_m, solve_positions
 from ionocorr.positioning.smoothing import BARE_MEMORY_S, MEMORY_S
 from ionocorr.scoring.scores import MAP, OURS, SMOOTHED, WITH_TERMS, PositionErrors
 from ionocorr.sets.collection import Sets
@@ -55,14 +56,15 @@ def _fixes(
     else:
         ranges = pseudoranges(observations, inputs.orbits, biases=inputs.biases)
     if len(ranges):
-        yield "none", solve_positions(ranges)
+        solve = partial(solve_positions, ranges, geometry=geometry_at(ranges, rough_positions_m(ranges)))
+        yield "none", solve()
         for name, rival in rivals.items():
-            yield name, solve_positions(ranges, delays_of(rival))
+            yield name, solve(delays_of(rival))
         ours = MAP if sets.is_map else OURS
-        yield ours, solve_positions(ranges, sets.delay)
+        yield ours, solve(sets.delay)
         if terms := terms_of(sets):
-            yield ours + WITH_TERMS, solve_positions(ranges, sets.delay, terms=terms)
+            yield ours + WITH_TERMS, solve(sets.delay, terms=terms)
         if smooth and np.isfinite(ranges.code_minus_phase_m).any():
             name = ours + (WITH_TERMS if terms else "") + SMOOTHED
             memory_s = BARE_MEMORY_S if sets.is_map else MEMORY_S  # as in `position`
-            yield name, solve_positions(ranges, sets.delay, terms=terms, smooth_s=memory_s)
+            yield name, solve(sets.delay, terms=terms, smooth_s=memory_s)
