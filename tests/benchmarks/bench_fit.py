@@ -1,4 +1,4 @@
-"""`fit`: its time and memory on real data beside a reader of the same files, and how both grow."""
+"""`fit` and `validate`: their time and memory on real data beside a reader of the same files, and how both grow."""
 
 import sys
 import tempfile
@@ -6,7 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from ionocorr.geodesy.region import Region
-from ionocorr.simulate.scenario import Scenario, scattered_stations
+from ionocorr.simulate.scenario import EUROPE, Scenario, scattered_stations
+from ionocorr.wording import counted
 from tests.benchmarks.common import IONOCORR, data_folder, measure, show
 
 # It times itself, so that its start-up is not counted, though ours is.
@@ -32,7 +33,12 @@ def real_day(scratch):
     show("  its processor time", ours.cpu_s, "s")
     show("  its peak memory", ours.peak_mb, "MB", at_most=1000)
     show("pygnss-tec, only reading the same eight files", rival_s, "s")
-    show("  fit over that", ours.wall_s / rival_s, "times", at_most=1)
+    show("  fit over that", ours.wall_s / rival_s, "times", at_most=0.7)
+    validation = measure(*IONOCORR, "validate", folder)
+    show("validate of europe-2020-303", validation.wall_s, "s")
+    show("  its processor time", validation.cpu_s, "s")
+    show("  its peak memory, with the workers'", validation.peak_mb, "MB")
+    show("  validate over fit", validation.wall_s / ours.wall_s, "times", at_most=4)
 
 
 def more_stations(scratch):
@@ -50,8 +56,18 @@ def more_days(scratch):
         for day in range(count):
             replace(first, start_s=first.start_s + 86_400 * day).write(scratch / "days")
         costs.append(fit(scratch / "days", scratch))
-        show(f"peak memory for {count} simulated day{'s' * (count > 1)} at 6 stations", costs[-1].peak_mb, "MB")
+        show(f"peak memory for {counted(count, 'simulated day')} at 6 stations", costs[-1].peak_mb, "MB")
     show("  memory for ten times the days", costs[1].peak_mb / costs[0].peak_mb, "times", at_most=1.5)
+
+
+def more_days_validated(scratch):
+    first, costs = Scenario(EUROPE[::2]), []
+    for count in (1, 6):
+        for day in range(count):
+            replace(first, start_s=first.start_s + 86_400 * day).write(scratch / "days")
+        costs.append(measure(*IONOCORR, "validate", scratch / "days", "--no-smooth"))
+        show(f"peak memory to validate {counted(count, 'simulated day')} at 3 stations", costs[-1].peak_mb, "MB")
+    show("  memory for six times the days", costs[1].peak_mb / costs[0].peak_mb, "times", at_most=1.5)
 
 
 def start_up():
@@ -61,7 +77,7 @@ def start_up():
 
 def main():
     start_up()
-    for benchmark in (real_day, more_stations, more_days):
+    for benchmark in (real_day, more_stations, more_days, more_days_validated):
         with tempfile.TemporaryDirectory() as scratch:
             benchmark(Path(scratch))
 
