@@ -2,7 +2,7 @@
 
 import gc
 
-from firmware_host.wire import FOURIER, KINDS, ON_BOARD, SATELLITE_TERMS, FramedSet, SetReader, tidy_heap
+from firmware_host.wire import FOURIER, KINDS, ON_BOARD, TERM_KINDS, FramedSet, SetReader, tidy_heap
 
 if False:  # for type checkers; unlike a named flag, this costs the board no code
     from typing import Any
@@ -77,7 +77,7 @@ class Corrector:
         With no `iode`, that is the one on the air. None means no term; a term of None means "do not use".
         """
         try:
-            sets = self.decoded(SATELLITE_TERMS, gps_seconds)
+            sets = self.decoded(TERM_KINDS, gps_seconds)
             if not sets:
                 return None
             from firmware_host.satellite_terms import range_term
@@ -100,11 +100,11 @@ class Corrector:
         used = self.used
         return gps_seconds - (used.start_min - used.age_min) * 60 if used else None
 
-    def decoded(self, kind: int, gps_seconds: int) -> "list[Any]":
-        """The sets of one kind that are valid at a time, best first, as the kind's module decodes them."""
-        found = []
+    def decoded(self, kind: int | tuple[int, ...], gps_seconds: int) -> "list[Any]":
+        """The sets of one kind, or of several, that are valid at a time, best first, as their modules decode them."""
+        found, kinds = [], kind if isinstance(kind, tuple) else (kind,)
         for entry in self._valid_at(gps_seconds):
-            if entry[0].kind == kind:
+            if entry[0].kind in kinds:
                 try:
                     entry[1] = entry[1] or entry[0].decode()
                     found.append(entry[1])

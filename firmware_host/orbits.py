@@ -43,6 +43,8 @@ class Kepler:
             raise ValueError("not a navigation satellite's orbit")
         is_beidou, node = satellite[0] == "C", (elements[4] - EARTH_RATE * toe_s) % (2 * pi)
         is_geostationary = is_beidou and not 5 < int(satellite[1:]) < 59  # C01 to C05, and from C59 on
+        if is_beidou:  # its AODE is an age, which successive ephemerides share; this is IGS SSR's issue (IDF012)
+            iode = toe_s // 720 % 240
         # One array holds all, as a board may hear of a hundred satellites: the elements at 0 to 7, these at 8 to 11.
         extras = [toe_s + BEIDOU_LAG_S if is_beidou else toe_s, iode, clock_s, is_geostationary]
         self._values = array("f", elements[:4] + [node] + elements[5:] + extras)  # noqa: RUF005 (MicroPython)
@@ -98,17 +100,16 @@ class Kepler:
 
 
 class Glonass:
-    """A GLONASS state vector, propagated as a circular orbit. `toe_s` is a GPS time of day."""
+    """A GLONASS state vector, propagated as a circular orbit. `toe_s` is a GPS time of day, and `iode` is tb."""
 
-    iode: int | None = None
     clock_s: float | None = None
 
-    def __init__(self, toe_s: int, position_m: list[float], velocity_m_s: list[float]) -> None:
+    def __init__(self, toe_s: int, position_m: list[float], velocity_m_s: list[float], iode: int | None = None) -> None:
         x, y, z = position_m
         radius_m = sqrt(x * x + y * y + z * z)
         if not 2.4e7 < radius_m < 2.7e7:
             raise ValueError("not a GLONASS orbit")
-        self.toe_s = toe_s
+        self.toe_s, self.iode = toe_s, iode
         rate = sqrt(GM / radius_m) / radius_m
         # The inertial velocity over the angular rate is the position a quarter of an orbit ahead.
         vx, vy, vz = velocity_m_s[0] - EARTH_RATE * y, velocity_m_s[1] + EARTH_RATE * x, velocity_m_s[2]
@@ -125,7 +126,8 @@ class Glonass:
             bits = BitReader(data, first_bits[1 + index])
             sign = -1000.0 if bits.unsigned(1) else 1000.0
             values.append(sign * (bits.unsigned(26) * 2.0**-11 if index < 3 else bits.unsigned(23) * 2.0**-20))
-        return Glonass(BitReader(data, first_bits[0]).unsigned(7) * 900 - MOSCOW_S + leap_s, values[:3], values[3:])
+        tb = BitReader(data, first_bits[0]).unsigned(7)
+        return Glonass(tb * 900 - MOSCOW_S + leap_s, values[:3], values[3:], tb)
 
     def age_s(self, second_of_week: int) -> int:
         return wrapped(second_of_week - self.toe_s, DAY_S)

@@ -7,6 +7,7 @@ from array import array
 
 from firmware_host.bits import BitReader
 from firmware_host.spline import read_region
+from firmware_host.wire import SATELLITE_TERMS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,7 +17,9 @@ if TYPE_CHECKING:
 
     Term = tuple[float | None, float | None, int | None]
 
-SYSTEMS = (("G", 32, 8), ("E", 36, 10))  # letter, satellites, bits of the issue of data
+# Letter, satellites, bits of the issue of data, and its usual step from one ephemeris to the next.
+SYSTEMS = (("G", 32, 8, 1), ("E", 36, 10, 1), ("C", 63, 8, 5), ("J", 10, 8, 4), ("R", 32, 7, 2))
+LETTERS = "GECJR"
 STEP_M = 0.05
 SIGMA_BITS = 3
 DO_NOT_USE = 7  # in place of a sigma code
@@ -26,17 +29,22 @@ MAX_MINUTES = 15
 _FIELDS = 6  # in each entry of `read_entries`
 
 
+def systems_of(kind: int) -> "tuple[tuple[str, int, int, int], ...]":
+    """The first kind of terms ends after Galileo."""
+    return SYSTEMS[:2] if kind == SATELLITE_TERMS else SYSTEMS
+
+
 def sigma_m(code: int) -> float:
     """5 cm to 1.13 m."""
     return STEP_M * 2 ** (0.75 * code)
 
 
-def read_entries(bits: BitReader) -> "Iterator[tuple[int, int, int, int, int, int]]":
+def read_entries(bits: BitReader, kind: int = SATELLITE_TERMS) -> "Iterator[tuple[int, int, int, int, int, int]]":
     """For each ephemeris: 100 times the system's index plus the PRN, the sigma code, the issue of data, the term in
     steps, and the first and the end minute of the set during which live receivers hold that ephemeris.
     """
     read = bits.unsigned
-    for index, (_, count, iode_bits) in enumerate(SYSTEMS):
+    for index, (_, count, iode_bits, iode_step) in enumerate(systems_of(kind)):
         if not read(1):  # the system is absent
             continue
         listed = [100 * index + prn for prn in range(1, count + 1) if read(1)]
@@ -47,7 +55,7 @@ def read_entries(bits: BitReader) -> "Iterator[tuple[int, int, int, int, int, in
                 continue
             for number in range(bits.golomb(0) + 1):
                 is_next_issue = number and read(1)  # the first ephemeris has no such flag
-                iode = (iode + 1) % (1 << iode_bits) if is_next_issue else read(iode_bits)
+                iode = (iode + iode_step) % (1 << iode_bits) if is_next_issue else read(iode_bits)
                 folded = bits.golomb(LATER_ORDER if number else FIRST_ORDER)
                 steps += (folded >> 1) ^ -(folded & 1)  # zigzag: 0, 1, 2, 3, 4 mean 0, -1, 1, -2, 2
                 if not -32768 <= steps < 32768:
@@ -67,7 +75,7 @@ class SatelliteTerms:
     def __init__(self, framed: "FramedSet") -> None:
         bits = BitReader(framed.body())
         self._start_min, self._box = framed.start_min, read_region(bits)
-        self._entries = array("h", (field for entry in read_entries(bits) for field in entry))
+        self._entries = array("h", (field for entry in read_entries(bits, framed.kind) for field in entry))
 
     def covers(self, lat_deg: float, lon_deg: float) -> bool:
         south, north, west, width = self._box
@@ -95,7 +103,7 @@ def range_term(
     sets: list[SatelliteTerms], gps_seconds: int, lat_deg: float, lon_deg: float, satellite: str, iode: int | None
 ) -> "Term | None":
     """The answer of the best of `sets` that has one. See `Corrector.range_term`."""
-    index = "GE".find(satellite[0])
+    index = LETTERS.find(satellite[0])
     if index < 0:
         return None
     key = 100 * index + int(satellite[1:])

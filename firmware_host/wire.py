@@ -21,7 +21,8 @@ PART_BYTES = 3
 START_BITS = 27
 VALIDITY_ORDER = 4
 
-SPLINE, FOURIER, SATELLITE_TERMS, KLOBUCHAR = 0, 1, 2, 3
+SPLINE, FOURIER, SATELLITE_TERMS, KLOBUCHAR, FURTHER_TERMS = 0, 1, 2, 3, 4
+TERM_KINDS = SATELLITE_TERMS, FURTHER_TERMS
 
 # By kind: its name, and its precedence among the kinds that give delays, the lowest tried first; 0 gives none.
 # `decode(framed_set)` is in firmware_host/NAME.py, imported when first needed; the server's side is sets/NAME_set.py.
@@ -30,6 +31,7 @@ KINDS = {
     FOURIER: ("fourier", 2),
     SATELLITE_TERMS: ("satellite_terms", 0),
     KLOBUCHAR: ("klobuchar_terms", 0),
+    FURTHER_TERMS: ("satellite_terms", 0),
 }
 
 ON_BOARD = sys.implementation.name == "micropython"

@@ -63,6 +63,10 @@ def _fit_options(
     satellite_terms: Annotated[
         bool, typer.Option("--satellite-terms", help="Add range terms on top of --bytes. Needs precise coordinates.")
     ] = False,
+    terms_every_s: Annotated[
+        int | None,
+        typer.Option("--terms-every", metavar="SECONDS", help="Renew those terms this often, from 60 to 900."),
+    ] = None,
     degree: Annotated[
         int | None, typer.Option(metavar="N", help="harmonic: the highest degree; 15 by default.")
     ] = None,

@@ -11,7 +11,7 @@ from firmware_host.bridge import Bridge
 from firmware_host.clock import WEEK_S, Clock, wrapped
 from firmware_host.sky import ORBIT_REACH_S, REPORT_LIFE_S, Sky
 from ionocorr.arrays import Strings
-from ionocorr.geodesy.ephemerides import takes_earlier
+from ionocorr.geodesy.ephemerides import issues_of, takes_earlier
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.positioning.pseudoranges import EphemerisRule
 
@@ -123,7 +123,7 @@ class LogSky(Sky):
         if navigation and self._iodes[0] != now:
             rows = navigation.select(self._names, now, self._rule)
             found = navigation.records[rows[rows >= 0]]
-            self._iodes = now, dict(zip(found["satellite"].tolist(), found["iode"].tolist(), strict=True))
+            self._iodes = now, dict(zip(found["satellite"].tolist(), issues_of(found).tolist(), strict=True))
         if satellite in self._iodes[1]:
             return self._iodes[1][satellite]
         if self._rule == "newest":

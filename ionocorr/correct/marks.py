@@ -13,9 +13,11 @@ from ionocorr.formats.rinex.obs_header import CORRECTED_MARK
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.timescales import parse_time
 from ionocorr.inputs.spans import span_text
-from ionocorr.positioning.pseudoranges import EphemerisRule, RangeTerms
+from ionocorr.positioning.pseudoranges import EphemerisRule, RangeTerms, receiver_sigma_m
 
 _TERMS = "Satellite terms applied for the {} ephemerides"
+_SYSTEMS = "The terms are for the systems {}."
+_FIRST_SYSTEMS = "GE"  # what the terms were for in a file that does not say
 _MAP = "The delays are from an IONEX map, with a vertical sigma of {} m"
 _UNCORRECTED = "are left uncorrected, within "
 _TIME = r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?"
@@ -25,10 +27,11 @@ _SHELL_KM = 450.0
 _VERTICAL_SIGMA_M, _TERM_SIGMA_M = 0.2, 0.2
 
 
-def comments(phases: bool, rule: EphemerisRule | None) -> list[str]:
-    """`rule` is that of the ephemerides whose terms were applied, if any were."""
+def comments(phases: bool, rule: EphemerisRule, term_systems: str) -> list[str]:
+    """`term_systems` are the letters of the systems that got terms, for the ephemerides of that `rule`."""
     what = "pseudoranges and phases" if phases else "pseudoranges, but not phases,"
-    terms = [_TERMS.format(rule), "Solve with the broadcast orbits and clocks, not with SP3."] if rule else []
+    advice = "Solve with the broadcast orbits and clocks, not with SP3."
+    terms = [_TERMS.format(rule), _SYSTEMS.format(term_systems), advice] if term_systems else []
     return [CORRECTED_MARK, f"The {what} are corrected. Turn the solver's own ionosphere model off.", *terms]
 
 
@@ -53,6 +56,7 @@ class Marks:
     rule: EphemerisRule | None  # the ephemerides whose terms it holds; None if it holds none
     uncorrected_s: Floats  # (spans, 2)
     vertical_sigma_m: float = _VERTICAL_SIGMA_M
+    term_systems: str = _FIRST_SYSTEMS
 
     @classmethod
     def of(cls, document: Document) -> "Marks":
@@ -63,18 +67,21 @@ class Marks:
         spans = re.search(rf"{_UNCORRECTED}((?:{_TIME} to {_TIME}(?:, )?)+)", text)
         times_s = [parse_time(time) for time in re.findall(_TIME, spans[1] if spans else "")]
         sigma = re.search(_MAP.format(r"(\d+\.\d+)"), text)
+        systems = re.search(_SYSTEMS.format("([A-Z]+)"), text)
         return cls(
             None if not rule else "newest" if rule[1] == "newest" else "nearest",
             np.reshape(times_s, (-1, 2)),
             float(sigma[1]) if sigma else _VERTICAL_SIGMA_M,
+            systems[1] if systems else _FIRST_SYSTEMS,
         )
 
     def delays(self, lines: Sightlines) -> tuple[Floats, Floats]:
         return np.where(self._covers(lines), 0.0, np.nan), self.vertical_sigma_m * lines.pierce(_SHELL_KM)[1]
 
     def terms(self, lines: Sightlines, satellite: Strings, iode: Ints) -> RangeTerms:
-        has = self._covers(lines) & np.isin(satellite.astype("U1"), ("G", "E"))
-        return RangeTerms(np.where(has, 0.0, np.nan), np.full(len(lines), _TERM_SIGMA_M), np.zeros(len(lines), bool))
+        has = self._covers(lines) & np.isin(satellite.astype("U1"), list(self.term_systems))
+        sigma_m = np.hypot(_TERM_SIGMA_M, receiver_sigma_m(satellite))
+        return RangeTerms(np.where(has, 0.0, np.nan), sigma_m, np.zeros(len(lines), bool))
 
     def _covers(self, lines: Sightlines) -> Bools:
         covered = np.ones(len(lines), bool)

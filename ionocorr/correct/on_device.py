@@ -30,7 +30,7 @@ def corrector_for(job: Job) -> Corrector:
     """It holds all the sets at once, which a board could not."""
     corrector = _MapCorrector(job.sets) if isinstance(job.sets, MapSets) else Corrector(capacity_bytes=sys.maxsize)
     for framed in job.sets:
-        if job.options.satellite_terms or framed.kind != wire.SATELLITE_TERMS:
+        if job.options.satellite_terms or framed.kind not in wire.TERM_KINDS:
             corrector.feed(framed.frames)
     return corrector
 

@@ -69,7 +69,8 @@ def correct_ranges(
     if with_term := np.isfinite(terms.term_m[corrected]).sum():
         notices.append(f"{with_term} of the {corrected.sum()} corrected observations have a satellite term")
         log.info("%s: %s", job.document.name, notices[-1])
-    marks = comments(job.options.phase, job.options.ephemeris if np.isfinite(terms.term_m).any() else None)
+    term_systems = "".join(np.unique(observations.system[np.isfinite(terms.term_m)]))
+    marks = comments(job.options.phase, job.options.ephemeris, term_systems)
     if job.sets.is_map:
         marks.append(map_comment(lines[corrected], sigma_m[corrected]))
     data = editor.finish([*marks, *(notice[0].upper() + notice[1:] for notice in notices)])

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from firmware_host.wire import SATELLITE_TERMS
+from firmware_host.wire import TERM_KINDS
 from ionocorr.arrays import Bools, Strings
 from ionocorr.correct.job import Job
 from ionocorr.geodesy.sightlines import Sightlines
@@ -22,7 +22,7 @@ NO_TERM_APPLIES = "%s: no satellite term applies: none is for its time, place an
 
 def terms_of(sets: Sets) -> Terms | None:
     """The sets' satellite terms as the solver takes them; None if they hold none."""
-    held = sets.of_kind(SATELLITE_TERMS)
+    held = sets.of_kind(*TERM_KINDS)
     return partial(range_terms, held) if held else None
 
 
@@ -32,8 +32,6 @@ def row_terms(job: Job, lines: Sightlines, satellite: Strings, rows: Bools) -> R
     terms = terms_of(job.sets) if job.options.satellite_terms else None
     if not terms:
         return found
-    system = satellite.astype("U1")
-    rows = rows & ((system == "G") | (system == "E"))
     lines, satellite = lines[rows], satellite[rows]
     if navigation:
         iode = issues_of_data(navigation, navigation.select(satellite, lines.gps_seconds, job.options.ephemeris))

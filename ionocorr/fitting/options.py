@@ -14,6 +14,8 @@ from ionocorr.sets.frames import MAX_BODY_BYTES
 PRESETS = ("default", "published")
 VARIANCE_METHODS = ("ls-vce", "helmert")
 SEARCH: Final = "search"
+TERMS_EVERY_S = range(60, 901, 60)  # sets start on whole minutes
+TERMS_EVERY_TEXT = "60 to 900 seconds, in whole minutes"
 _MOST_LEVEL, _MOST_DEGREE = 4, 20
 _MOST_AHEAD_H = 72
 _WINDOW_FIELDS = ("levels", "window_minutes", "shell_km", "variance_method")
@@ -26,6 +28,7 @@ _FLAGS = {  # where a flag is not its field's name
     "window_minutes": "window",
     "shell_km": "shell",
     "variance_method": "variances",
+    "terms_every_s": "terms_every",
 }
 
 # The fields that only some methods take, and what the others are told. {} stands for the methods that can.
@@ -69,12 +72,15 @@ class FitOptions:
     variance_method: str | None = None  # "ls-vce" or "helmert"
     receiver_model: str = "none"  # fourier: or "klobuchar", if the receivers have applied that themselves
     satellite_terms: bool = False  # add a range term for each satellite, on top of the budget
+    terms_every_s: int | None = None  # renew those terms this often, not each 15 minutes; implies `satellite_terms`
     degree: int | None = None  # harmonic: 15 unless given
     exponent: float | None = None  # station: of sin(elevation) in the weights
 
     def __post_init__(self) -> None:
         if self.lead_minutes:
             object.__setattr__(self, "causal", True)
+        if self.terms_every_s is not None:
+            object.__setattr__(self, "satellite_terms", True)
         self._check_values()
         self._check_windows()
         for names, ability, refusal in _NEEDS:
@@ -97,6 +103,8 @@ class FitOptions:
         _within("the exponent", self.exponent, 0, 20)
         if self.degree is not None and self.degree not in range(_MOST_DEGREE + 1):
             raise InputError(f"the degree must be a whole number from 0 to {_MOST_DEGREE}")
+        if self.terms_every_s not in (None, *TERMS_EVERY_S):
+            raise InputError(f"satellite terms can be renewed every {TERMS_EVERY_TEXT}, not {self.terms_every_s!r}")
         if (self.start_s or 0) >= (math.inf if self.end_s is None else self.end_s):
             raise InputError("the start must come before the end")
         if self.f107 is not None and self.background is not None:
@@ -130,7 +138,8 @@ def needs_observations(options: FitOptions) -> bool:
 
 def flags_beside(options: FitOptions, *allowed: str) -> list[str]:
     """The flags of the fields that are given and are not `allowed`, for a job that is not a whole fit."""
-    implied = ("causal",) if options.lead_minutes else ()
+    implied = ["causal"] if options.lead_minutes else []
+    implied += ["satellite_terms"] if options.terms_every_s else []
     names = (field.name for field in fields(options) if field.name not in (*allowed, *implied))
     return [f"--{_FLAGS.get(name, name).replace('_', '-')}" for name in names if _gives_any(options, (name,))]
 

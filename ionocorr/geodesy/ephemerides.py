@@ -14,6 +14,7 @@ from ionocorr.geodesy.klobuchar import Klobuchar
 from ionocorr.geodesy.lookup import TimeIndex, satellite_times
 from ionocorr.geodesy.signal_delays import SignalDelays
 from ionocorr.geodesy.signals import L1_HZ
+from ionocorr.geodesy.timescales import BEIDOU_BEHIND_GPS_S, WEEK_S
 
 # One ephemeris of any system. Times are GPS seconds from 1980, whatever the system's own scale.
 RECORD = np.dtype(
@@ -53,6 +54,15 @@ def takes_earlier(system: ArrayLike, since_s: ArrayLike, until_s: ArrayLike) -> 
     """
     forward_only = np.equal(system, "E") & np.less_equal(since_s, _VALID_S["E"])
     return forward_only | np.less(since_s, until_s)
+
+
+def issues_of(records: Records) -> Ints:
+    """The issue of data by which a correction names each ephemeris.
+
+    BeiDou's AODE is an age, which successive ephemerides share, so its issue comes from toe (IGS SSR 1.00, IDF012).
+    """
+    beidou = (records["toe_s"] - BEIDOU_BEHIND_GPS_S) % WEEK_S // 720 % 240
+    return np.where(records["satellite"].astype("U1") == "C", beidou.astype(np.int32), records["iode"])
 
 
 class Navigation:

@@ -7,7 +7,7 @@ from ionocorr.formats.facts import Facts
 from ionocorr.geodesy.timescales import format_time
 from ionocorr.sets.collection import Sets
 from ionocorr.sets.frames import read_frames
-from ionocorr.sets.kinds import title
+from ionocorr.sets.kinds import kinds_by_title
 
 
 def set_facts(document: Document) -> Facts:
@@ -23,7 +23,7 @@ def set_facts(document: Document) -> Facts:
         "end": format_time(spans[-1][1]),
         "gaps": len(spans) - 1,
         "sets": len(sets),
-        "kinds": {title(kind): count for kind in wire.KINDS if (count := len(sets.of_kind(kind)))},
+        "kinds": {title: count for title, kinds in kinds_by_title().items() if (count := len(sets.of_kind(*kinds)))},
         "forecasts": sum(one.forecast for one in sets),
         "regions": [str(region) for region in sets.regions()],
         "bytes": size,

@@ -7,16 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ionocorr.arrays import Bools, Floats
+from ionocorr.arrays import Bools, Floats, Strings
 from ionocorr.observe.residuals import Window
+from ionocorr.positioning.pseudoranges import receiver_sigma_m
 
 FAULT_M = 10.0  # sound satellites stay within 4 m
-_RECEIVER_SIGMA_M = 0.1  # receivers' code biases differ by satellite, whatever the elevation
 _PATH_SIGMA_M = 0.06  # at the zenith: lasting multipath, and the standard troposphere's error
 _NOISE_M = 0.3  # of one pseudorange at the zenith
 _OUTLIER_SIGMAS = 4.0
 _CAUCHY_SIGMAS = 2.4  # the misfit at which a weight is halved: 95% efficient for normal errors
-_PRIOR_SIGMA_M = 1.5  # of a range error; loose, but it is what holds their mean at zero
+_PRIOR_SIGMA_M = {"G": 1.5, "E": 1.5, "C": 3.0, "R": 3.0}  # of a range error; loose, but it holds their mean at zero
+_ALIKE_M = 500e3  # the errors of a delay at two places this far apart have a correlation of 1/e
 _FAULTY_EPOCHS = 2
 
 
@@ -26,18 +27,22 @@ class Passes:
 
     mean_m: Floats  # (stations, satellites)
     sigma_m: Floats
+    own_sigma_m: Floats  # without the part of the delay's error that the middle of the network shares
     swing_m: Floats  # (stations, satellites, epochs): each residual less its mean and its epoch's clock
 
     @classmethod
     def of(cls, window: Window) -> "Passes":
-        mean_m, sigma_m = np.full((2, *window.sine.shape), np.nan)
+        """An error of the delay that users share with the stations belongs in the range error. It is not noise."""
+        mean_m, noise_m2 = np.full((2, *window.sine.shape), np.nan)
         swing_m = np.full(window.residual_m.shape, np.nan)
-        for own in system_masks(window):
+        for own in system_masks(window.satellites):
             sine = window.sine[:, own]
             mean_m[:, own], swing_m[:, own], count = _without_clocks(window.residual_m[:, own], _NOISE_M / sine)
             path_m2 = (_PATH_SIGMA_M**2 + _NOISE_M**2 / np.maximum(count, 1)) / sine**2
-            sigma_m[:, own] = np.sqrt(_RECEIVER_SIGMA_M**2 + path_m2 + window.delay_sigma_m[:, own] ** 2)
-        return cls(mean_m, sigma_m, swing_m)
+            noise_m2[:, own] = receiver_sigma_m(window.satellites[own]) ** 2 + path_m2
+        away_m = np.linalg.norm(window.antenna_m - window.antenna_m.mean(axis=0), axis=1, keepdims=True)
+        delay_m2, unshared = window.delay_sigma_m**2, -np.expm1(-away_m / _ALIKE_M)
+        return cls(mean_m, np.sqrt(noise_m2 + delay_m2), np.sqrt(noise_m2 + unshared * delay_m2), swing_m)
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,7 @@ class RangeErrors:
         """From the `trusted` stations."""
         error_m, sigma_m = np.full((2, len(window.satellites)), np.nan)
         faulty = np.zeros(len(window.satellites), bool)
-        for own in system_masks(window):
+        for own in system_masks(window.satellites):
             cells = np.ix_(trusted, own)
             mean_m, cell_sigma_m = passes.mean_m[cells], passes.sigma_m[cells]
             if not np.isfinite(mean_m).any():
@@ -62,13 +67,21 @@ class RangeErrors:
             faulty[own] = _faults(mean_m[..., None] + passes.swing_m[cells], cell_sigma_m)
             mean_m[:, faulty[own]] = np.nan
             mean_m[np.abs(mean_m) > FAULT_M + _OUTLIER_SIGMAS * cell_sigma_m] = np.nan  # one station's own trouble
-            error_m[own], sigma_m[own] = _two_way(mean_m, cell_sigma_m)
+            prior_sigma_m = _PRIOR_SIGMA_M[clock_letters(window.satellites[own])[0]]
+            error_m[own], sigma_m[own] = _two_way(mean_m, passes.own_sigma_m[cells], prior_sigma_m)
         return cls(error_m, sigma_m, faulty)
 
 
-def system_masks(window: Window) -> list[Bools]:
-    system = window.satellites.astype("U1")
-    return [system == letter for letter in np.unique(system)]
+def clock_letters(satellites: Strings) -> Strings:
+    """The system whose receiver clock each satellite shares. QZSS has GPS's signal and time, and too few of its own."""
+    system = satellites.astype("U1")
+    return np.where(system == "J", "G", system)
+
+
+def system_masks(satellites: Strings) -> list[Bools]:
+    """The satellites of each receiver clock."""
+    letters = clock_letters(satellites)
+    return [letters == letter for letter in np.unique(letters)]
 
 
 def median(values: Floats, axis: int) -> Floats:
@@ -113,7 +126,7 @@ def _faults(error_m: Floats, sigma_m: Floats) -> Bools:
     return agreed.sum(1) >= _FAULTY_EPOCHS
 
 
-def _two_way(mean_m: Floats, sigma_m: Floats) -> tuple[Floats, Floats]:
+def _two_way(mean_m: Floats, sigma_m: Floats, prior_sigma_m: float) -> tuple[Floats, Floats]:
     """Least squares for a clock a station and an error a satellite, reweighted from the medians' solution."""
     seen = np.isfinite(mean_m)
     known = seen.any(0)
@@ -123,7 +136,7 @@ def _two_way(mean_m: Floats, sigma_m: Floats) -> tuple[Floats, Floats]:
         misfit2 = full * (mean_m - clock_m[:, None] - error_m) ** 2
         weights = full / (1 + misfit2 / _CAUCHY_SIGMAS**2)
         shares = weights / np.maximum(weights.sum(1, keepdims=True), 1e-12)
-        normal = np.diag(weights.sum(0) + _PRIOR_SIGMA_M**-2) - weights.T @ shares  # with the clocks eliminated
+        normal = np.diag(weights.sum(0) + prior_sigma_m**-2) - weights.T @ shares  # with the clocks eliminated
         error_m = np.linalg.solve(normal, (weights * (mean_m - (shares * mean_m).sum(1, keepdims=True))).sum(0))
         clock_m = (shares * (mean_m - error_m)).sum(1)
-    return np.where(known, error_m, np.nan), np.where(known, (weights.sum(0) + _PRIOR_SIGMA_M**-2) ** -0.5, np.nan)
+    return np.where(known, error_m, np.nan), np.where(known, (weights.sum(0) + prior_sigma_m**-2) ** -0.5, np.nan)

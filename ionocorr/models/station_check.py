@@ -29,9 +29,7 @@ class StationCheck:
     def solve(self, window: Window, dropped: Collection[str] = ()) -> RangeErrors:
         """The window's range errors without the stations `dropped`, which go on being measured."""
         passes = Passes.of(window)
-        lost = _lost(window, passes)
-        trusted = ~lost & ~np.isin(window.stations, list(dropped))
-        errors = RangeErrors.solve(window, passes, trusted)
+        lost, errors = _lost(window, passes), trusted_errors(window, passes, dropped)
         for name, row in zip(window.stations, np.c_[_offsets_m(window, passes, errors, lost), lost], strict=True):
             if np.isfinite(row).all():
                 self._offsets.setdefault(name, deque(maxlen=_WINDOWS_KEPT)).append(row)
@@ -54,13 +52,18 @@ class StationCheck:
         return found
 
 
+def trusted_errors(window: Window, passes: Passes, dropped: Collection[str]) -> RangeErrors:
+    """The range errors without the stations `dropped`, and without any that is plainly far from its coordinates."""
+    return RangeErrors.solve(window, passes, ~_lost(window, passes) & ~np.isin(window.stations, list(dropped)))
+
+
 def _horizontal_vertical(enu_m: Floats) -> Floats:
     return np.array([np.hypot(enu_m[0], enu_m[1]), abs(enu_m[2])])
 
 
 def _lost(window: Window, passes: Passes) -> Bools:
     """Stations whose residuals scatter more than the errors of broadcast orbits and clocks can explain."""
-    own = [passes.mean_m[:, mask] for mask in system_masks(window)]
+    own = [passes.mean_m[:, mask] for mask in system_masks(window.satellites)]
     spread_m = median(np.abs(np.hstack([mean_m - median(mean_m, 1)[:, None] for mean_m in own])), 1)
     return spread_m > _LOST_M + 2 * median(passes.sigma_m, 1)
 
@@ -73,7 +76,7 @@ def _offsets_m(window: Window, passes: Passes, errors: RangeErrors, lost: Bools)
     """
     count, satellites = passes.mean_m.shape
     error_m = np.where(lost[:, None] & ~errors.faulty, np.nan_to_num(errors.error_m), errors.error_m)
-    masks = system_masks(window)
+    masks = system_masks(window.satellites)
     clocks = np.broadcast_to(np.transpose(masks), (count, satellites, len(masks)))
     design = np.concatenate([window.away, clocks], axis=2, dtype=float).reshape(count * satellites, -1)
     station = np.repeat(np.arange(count), satellites)

@@ -1,18 +1,21 @@
 """Surveyed stations' L1 code residuals, after range, broadcast clock, group delay, ionosphere and troposphere."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ionocorr.arrays import Floats, Ints, Strings
 from ionocorr.formats.observations import satellite_keys
 from ionocorr.geodesy.ephemerides import Navigation
+from ionocorr.geodesy.frames import geodetic
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.signals import SPEED_OF_LIGHT_M_S
 from ionocorr.geodesy.timescales import WINDOW_S
 from ionocorr.observe.surveyed import STEP_S, Surveyed, thinned
+from ionocorr.positioning.bands import SYSTEMS
 from ionocorr.positioning.pseudoranges import pseudoranges
 from ionocorr.positioning.single_point import Delays, geometry_at
 
@@ -30,30 +33,35 @@ class Residuals:
     gps_seconds: Floats
     satellite: Strings
     ephemeris: Ints  # the row of the Navigation: the newest at the time, so that nothing later changes a residual
-    residual_m: Floats
+    misclosure_m: Floats  # the ionosphere is still in it
+    delay_m: Floats  # on L1, as is its sigma
     delay_sigma_m: Floats
-    sine: Floats  # of the elevation
+    delay_ratio: Floats  # the delay on the row's carrier over that on L1
+    azimuth_deg: Floats
+    elevation_deg: Floats
     away: Floats  # (n, 3): the unit vector from the satellite, Earth-fixed
 
     @classmethod
     def of(cls, surveyed: Surveyed, navigation: Navigation, delays: Delays) -> "Residuals":
         """The rows above the mask that have an ephemeris and a delay."""
-        ranges = pseudoranges(thinned(surveyed.observations), Orbits(navigation), rule="newest")
+        ranges = pseudoranges(thinned(surveyed.observations), Orbits(navigation), systems=SYSTEMS, rule="newest")
         geometry = geometry_at(ranges, surveyed.antenna_m)
-        rows = np.flatnonzero(geometry.lines.elevation_deg >= MASK_DEG)
+        # BeiDou's B1C has biases of its own, in the satellite and in the receiver, so B1I alone counts.
+        is_b1c = (ranges.satellite.astype("U1") == "C") & (ranges.code.astype("U2") == "C1")
+        rows = np.flatnonzero((geometry.lines.elevation_deg >= MASK_DEG) & ~is_b1c)
         delay_m, sigma_m = _interpolated(delays, geometry.lines[rows], ranges.satellite[rows])
         known = np.isfinite(delay_m + sigma_m)
         rows = rows[known]
+        lines = geometry.lines[rows]
+        small = delay_m[known], sigma_m[known], ranges.delay_ratio[rows], lines.azimuth_deg, lines.elevation_deg
         return cls(
             surveyed.observations.station,
             surveyed.antenna_m,
             ranges.gps_seconds[rows],
             ranges.satellite[rows],
             ranges.ephemeris[rows].astype(np.int32),
-            geometry.misclosure_m[rows] - delay_m[known],
-            sigma_m[known].astype(np.float32),
-            np.sin(np.radians(geometry.lines.elevation_deg[rows])).astype(np.float32),
-            geometry.design[rows, :3].astype(np.float32),
+            geometry.misclosure_m[rows],
+            *(column.astype(np.float32) for column in (*small, geometry.design[rows, :3])),
         )
 
     def __len__(self) -> int:
@@ -62,6 +70,28 @@ class Residuals:
     def during(self, start_s: float, end_s: float) -> "Residuals":
         rows = slice(*np.searchsorted(self.gps_seconds, (start_s, end_s)))
         return Residuals(self.station, self.antenna_m, *(getattr(self, f.name)[rows] for f in fields(self)[2:]))
+
+    def after(self, earlier: "Residuals") -> "Residuals":
+        """With the same station's earlier rows before its own."""
+        return Residuals(self.station, self.antenna_m, *_joined([earlier, self]))
+
+    @property
+    def place_deg(self) -> tuple[float, float]:
+        lat_deg, lon_deg, _ = geodetic(self.antenna_m)
+        return float(lat_deg), float(lon_deg)
+
+    def against(self, delays: Delays) -> "Residuals":
+        """With another ionosphere taken out, wherever that has an answer."""
+        lines = Sightlines.of(self.gps_seconds, *self.place_deg, self.azimuth_deg, self.elevation_deg)
+        delay_m, sigma_m = delays(lines)
+        known = np.isfinite(delay_m + sigma_m)
+        delay_m, sigma_m = np.where(known, delay_m, self.delay_m), np.where(known, sigma_m, self.delay_sigma_m)
+        return replace(self, delay_m=delay_m, delay_sigma_m=sigma_m)
+
+
+def _joined(parts: Sequence[Residuals]) -> list[NDArray]:
+    """Each column of the parts, end to end."""
+    return [np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Residuals)[2:]]
 
 
 @dataclass(frozen=True)
@@ -84,9 +114,8 @@ class Window:
         parts = [part for part in in_window if len(part)]
         if not parts:
             return None
-        times, names, rows, residual_m, sigma_m, sine, away = (
-            np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Residuals)[2:]
-        )
+        times, names, rows, misclosure_m, delay_m, sigma_m, ratio, _, elevation_deg, away = _joined(parts)
+        residual_m, sine = misclosure_m - ratio * delay_m, np.sin(np.radians(elevation_deg))
         station = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
         antenna_m = np.array([part.antenna_m for part in parts])
         latest_first = np.argsort(-times, kind="stable")
@@ -108,7 +137,11 @@ class Window:
         def mean(values: Floats) -> Floats:
             return (np.bincount(cell, values, len(counts)) / np.where(counts, counts, np.nan)).reshape(shape)
 
-        means = mean(sigma_m), mean(sine), np.stack([mean(axis) for axis in away.T], axis=-1)
+        means = (
+            mean(ratio * sigma_m),
+            mean(sine),
+            np.stack([mean(axis) for axis in away.T], axis=-1),
+        )
         return cls([part.station for part in parts], antenna_m, names[last], rows[last], table_m, *means)
 
 

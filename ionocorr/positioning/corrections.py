@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ionocorr.arrays import Bools, Floats, Ints
-from ionocorr.positioning.pseudoranges import RangeTerms
+from ionocorr.positioning.pseudoranges import RangeTerms, receiver_sigma_m
 from ionocorr.positioning.signals import Signals
 from ionocorr.positioning.single_point import MASK_DEG, Delays, Geometry, Terms
 
@@ -55,7 +55,8 @@ class Corrections:
             sigma_m = np.where(has_delay, sigma_m, _UNMODELLED_SIGMA_M * lines.pierce(450.0)[1])
         has_term = has_delay & np.isfinite(found.term_m)
         sigma_m *= signals.delay_ratio * np.where(has_term, _LEFT_BY_TERMS, 1.0)
-        satellite_sigma_m = np.where(has_term, _LASTING_TERM_SHARE * found.sigma_m, signals.satellite_sigma_m)
+        lasting_m = np.maximum(_LASTING_TERM_SHARE * found.sigma_m, receiver_sigma_m(signals.satellite))
+        satellite_sigma_m = np.where(has_term, lasting_m, signals.satellite_sigma_m)
         off_frame = ~has_term & (np.bincount(epoch, has_term, count) > 0)[epoch]
         frame_m = _FRAME_SIGMA_M * off_frame * geometry.design[:, :3].T
         azimuth, level = np.radians(lines.azimuth_deg), np.cos(np.radians(lines.elevation_deg))

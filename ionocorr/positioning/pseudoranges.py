@@ -9,7 +9,7 @@ from ionocorr.arrays import Bools, Floats, Ints, Strings
 from ionocorr.errors import InputError
 from ionocorr.formats.observations import Observations
 from ionocorr.formats.products.biases import CodeBiases
-from ionocorr.geodesy.ephemerides import Navigation
+from ionocorr.geodesy.ephemerides import Navigation, issues_of
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.signals import L1_HZ, SPEED_OF_LIGHT_M_S, frequency_hz
 from ionocorr.positioning.bands import best_signal, signal_keys
@@ -19,6 +19,10 @@ EphemerisRule = Literal["nearest", "newest"]
 
 # What orbits, clocks and group delays leave in a range; for GLONASS, also the receiver's delay on each channel.
 _SATELLITE_SIGMA_M = {"G": 0.7, "E": 0.4, "C": 1.0, "J": 1.0, "R": 3.0}
+# How much receivers' code biases differ from one satellite of a system to another. No term can hold a user's own.
+_RECEIVER_SIGMA_M = {"G": 0.1, "E": 0.1, "C": 0.15, "J": 0.1, "R": 0.5}
+# Receivers delay BeiDou-2 (to C18) against BeiDou-3, and the multipath of a geostationary satellite never averages out.
+_ODD_BEIDOU_SIGMA_M = 0.4
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,13 @@ class RangeTerms:
     @classmethod
     def none(cls, rows: int) -> "RangeTerms":
         return cls(np.full(rows, np.nan), np.full(rows, np.nan), np.zeros(rows, bool))
+
+
+def receiver_sigma_m(satellite: Strings) -> Floats:
+    """Of the code bias that a receiver has for each satellite, beyond what it has for the whole system."""
+    system = satellite.astype("U1")
+    sigma_m = np.select([system == letter for letter in _RECEIVER_SIGMA_M], list(_RECEIVER_SIGMA_M.values()))
+    return np.where((system == "C") & ((satellite <= "C18") | (satellite >= "C59")), _ODD_BEIDOU_SIGMA_M, sigma_m)
 
 
 def check_rule(rule: str) -> None:
@@ -129,7 +140,7 @@ def pseudoranges(
 
 def issues_of_data(navigation: Navigation, rows: Ints) -> Ints:
     """-1 where the row is -1."""
-    return np.append(navigation.records["iode"], -1)[rows]
+    return np.append(issues_of(navigation.records), -1)[rows]
 
 
 def _carriers_hz(satellite: Strings, code: Strings, channels: dict[str, int]) -> Floats:

@@ -6,10 +6,11 @@ from pathlib import Path
 
 from ionocorr.errors import InputError
 from ionocorr.fitting.methods import METHODS, Can
+from ionocorr.fitting.options import TERMS_EVERY_S, TERMS_EVERY_TEXT
 from ionocorr.formats.products.coordinates import Coordinates, site_code
 from ionocorr.formats.toml_table import Table
 from ionocorr.geodesy.region import Region
-from ionocorr.geodesy.timescales import parse_time
+from ionocorr.geodesy.timescales import WINDOW_S, parse_time
 from ionocorr.inputs.gathering import gather
 from ionocorr.links.link import Link
 from ionocorr.output import AnyPath
@@ -37,6 +38,7 @@ class SetOptions:
     late_minutes: int = 90
     outage_minutes: int = 180
     satellite_terms: bool = False
+    terms_every_s: int = WINDOW_S
     coordinates: Coordinates = field(default_factory=Coordinates, repr=False)
     key: bytes | None = field(default=None, repr=False)
 
@@ -123,7 +125,7 @@ def read_config(path: AnyPath) -> Config:
 
 def _sets(top: Table) -> SetOptions:
     times = "lead_minutes forecast_minutes late_minutes outage_minutes"
-    table = top.table("sets", f"method f107 bytes region {times} satellite_terms coordinates key_file")
+    table = top.table("sets", f"method f107 bytes region {times} satellite_terms terms_every_s coordinates key_file")
     usual, signed = SetOptions(), "key_file" in table
     options = SetOptions(
         method=table.text("method", usual.method),
@@ -137,6 +139,7 @@ def _sets(top: Table) -> SetOptions:
         late_minutes=table.whole("late_minutes", 0, 720, usual.late_minutes),
         outage_minutes=table.whole("outage_minutes", 15, 4320, usual.outage_minutes),
         satellite_terms=table.flag("satellite_terms"),
+        terms_every_s=table.whole("terms_every_s", TERMS_EVERY_S[0], TERMS_EVERY_S[-1], usual.terms_every_s),
         coordinates=gather(table.paths("coordinates")).coordinates,
         key=read_key(table.path("key_file")) if signed else None,
     )
@@ -144,6 +147,10 @@ def _sets(top: Table) -> SetOptions:
         table.refuse("method", f"must be {' or '.join(_METHODS)}")
     if options.f107 is not None and options.method not in _ON_A_BACKGROUND:
         table.refuse("f107", f"is for the method {' or '.join(_ON_A_BACKGROUND)}")
+    if options.terms_every_s not in TERMS_EVERY_S:
+        table.refuse("terms_every_s", f"must be {TERMS_EVERY_TEXT}")
+    if "terms_every_s" in table and not options.satellite_terms:
+        table.refuse("terms_every_s", "needs satellite_terms = true")
     if (options.satellite_terms or "coordinates" in table) and not options.coordinates:
         table.refuse("coordinates", "must name a SINEX or CSV file that lists stations; satellite terms need one")
     return options

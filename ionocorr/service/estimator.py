@@ -8,19 +8,17 @@ import copy
 import math
 from dataclasses import dataclass, field, replace
 
-from ionocorr.fitting.terms.tracker import TermTracker
+from ionocorr.fitting.terms.watch import Verdict
 from ionocorr.formats.observations import Observations
-from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.timescales import WINDOW_S
-from ionocorr.models.delays import delays_of
+from ionocorr.models.estimate import Estimate
 from ionocorr.models.filter.timeline import Timeline
 from ionocorr.models.filter.tracker import Tracker
 from ionocorr.models.filter.weights import Tally
 from ionocorr.observe.extract import extract_rays, join_rays
 from ionocorr.observe.rays import Rays
-from ionocorr.observe.surveyed import Surveyed
 from ionocorr.packing.issuer import Issuer
 from ionocorr.service.config import SetOptions
 
@@ -46,8 +44,6 @@ class Estimator:
         self.tracker, self.findings, self._options = tracker, Findings(), options
         self._issuer = Issuer(options.budget_bytes, options.region, lag=1, key=options.key)
         self._ahead = tracker
-        self._terms: tuple[Region, TermTracker] | None = None
-        self._terms_until_s = -math.inf
 
     @property
     def needs_from_s(self) -> float:
@@ -87,26 +83,15 @@ class Estimator:
         timeline = Timeline([self._ahead.state()] if windows else [], 1)
         return b"".join(self._issuer.frames(timeline, one) for one in windows)
 
-    def term_frames(self, stations: list[Observations], navigation: Navigation, window: int, now_s: float) -> bytes:
-        """The window's satellite terms, from the last quarter of an hour that has data."""
-        region, step = self.findings.region, self._ahead.step
-        assert region
-        assert step is not None
-        if not self._terms or self._terms[0] != region:
-            self._terms, self._terms_until_s = (region, TermTracker(region)), -math.inf
-        terms, coordinates = self._terms[1], self._options.coordinates
-        if (step + 1) * WINDOW_S > self._terms_until_s:
-            self._terms_until_s = (step + 1) * WINDOW_S
-            placed = ((one, coordinates.antenna_m(one.station, now_s, one.antenna_offset_m)) for one in stations)
-            surveyed = [Surveyed(one, antenna_m) for one, antenna_m in placed if antenna_m is not None]
-            terms.update(surveyed, navigation, delays_of(Timeline([self._ahead.state()])), step * WINDOW_S)
-        suspects = self.findings.suspects | terms.suspects
-        self.findings = replace(self.findings, suspects=suspects, faulty_satellites=terms.faulty)
-        return terms.frames(navigation, window * WINDOW_S, now_s)
+    def latest(self) -> tuple[int, Estimate]:
+        """The last window that has data, and the ionosphere during it."""
+        state = self._ahead.state()
+        return state.step, Timeline([state])
 
-    def term_news(self, navigation: Navigation, start_s: float, now_s: float) -> bytes:
-        """Terms for the ephemerides that have been heard since the last set."""
-        return self._terms[1].news(navigation, start_s, now_s) if self._terms else b""
+    def note(self, verdict: Verdict) -> None:
+        """Add to the findings what the satellite terms have shown."""
+        suspects = self.findings.suspects | verdict.suspects
+        self.findings = replace(self.findings, suspects=suspects, faulty_satellites=list(verdict.faulty))
 
     def _rays(self, station: Observations, orbits: Orbits) -> Rays:
         if len(station.epochs_s) < 3:  # too few to tell a slip, which is no fault of the station's

@@ -14,10 +14,9 @@ from ionocorr.formats.observations import merge_observations
 from ionocorr.formats.rinex.obs import read_observations
 from ionocorr.inputs.gathering import gather
 from ionocorr.inputs.observation_files import ObservationFile
-from ionocorr.observe.dual_frequency import is_wanted
 from ionocorr.observe.surveyed import thinned
 from ionocorr.service.clock import DataClock
-from ionocorr.service.holdings import Holdings
+from ionocorr.service.holdings import Holdings, is_wanted
 
 log = logging.getLogger(__name__)
 

@@ -13,7 +13,8 @@ from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.precise import PreciseOrbits
 from ionocorr.geodesy.timescales import DAY_S, format_time
-from ionocorr.observe.dual_frequency import is_wanted
+from ionocorr.observe import dual_frequency
+from ionocorr.positioning.bands import band_signals
 
 log = logging.getLogger(__name__)
 
@@ -123,6 +124,11 @@ class Holdings:
             merged = merge_observations(pieces)
             pieces[:] = [replace(merged, position_m=latest.position_m, antenna_offset_m=latest.antenna_offset_m)]
         return pieces[0]
+
+
+def is_wanted(system: str, code: str) -> bool:
+    """Whether a RINEX code can be of use to rays or to satellite terms. QZSS serves only the terms."""
+    return dual_frequency.is_wanted(system, code) or band_signals(1, "J", "C")(system, code)
 
 
 def _useful(piece: Observations) -> Observations:

@@ -18,6 +18,7 @@ from ionocorr.service.config import Config
 from ionocorr.service.estimator import Estimator
 from ionocorr.service.holdings import Holdings
 from ionocorr.service.storage import write_durably
+from ionocorr.service.terms import LiveTerms
 from ionocorr.sets.frames import read_frames
 from ionocorr.sets.klobuchar_terms_set import klobuchar_frames
 from ionocorr.sets.signing import sign
@@ -40,6 +41,7 @@ class Producer:
         self._done: set[int] = set()
         self._silent: bool | None = None
         self.estimator = Estimator(config.sets, self._resume())
+        self._terms = LiveTerms(config.sets, holdings, self.estimator) if config.sets.satellite_terms else None
 
     def is_due(self, now_s: float) -> bool:
         return not self._done.issuperset(self._windows(now_s))
@@ -67,10 +69,8 @@ class Producer:
             if not self.is_silent:
                 self.save(now_s)
             self._done = set(windows)
-        elif self._options.satellite_terms and not self.is_silent:
-            start_s = max((now_s // 60 + 1) * 60, windows[-1] * WINDOW_S)
-            if frames := self.estimator.term_news(self._holdings.navigation(now_s), start_s, now_s):
-                self.release(now_s, frames)
+        if self._terms and not self.is_silent and (frames := self._terms.later_frames(now_s)):
+            self.release(now_s, frames)
 
     def release(self, now_s: float, frames: bytes = b"") -> None:
         """Record `frames`, then publish. Sets from before a change of key go out under the new one."""
@@ -118,8 +118,8 @@ class Producer:
                 self.faults.pop("pack a set", None)
             except InputError as error:
                 self._fault("pack a set", error.cause)
-            if self._options.satellite_terms:
-                frames += estimator.term_frames(stations, navigation, window, now_s)
+            if self._terms:
+                frames += self._terms.frames(window, frames, now_s)
             if (terms := navigation.klobuchar_at(start_s)) and not any(one.kind == wire.KLOBUCHAR for one in issued):
                 frames += klobuchar_frames(terms, start_s, day_start(start_s) + DAY_S - start_s)
         self.release(now_s, frames)

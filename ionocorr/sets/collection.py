@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterable, Iterator
-from itertools import groupby
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from ionocorr.inputs.spans import span_text
 from ionocorr.output import AnyPath, write_output
 from ionocorr.sets.fourier_set import FourierSet
 from ionocorr.sets.frames import Header, read_frames
-from ionocorr.sets.kinds import DelaySet, decode_delays, delay_kinds, title
+from ionocorr.sets.kinds import DelaySet, decode_delays, delay_kinds, kinds_by_title
 from ionocorr.wording import counted
 
 log = logging.getLogger(__name__)
@@ -110,8 +109,9 @@ class Sets:
     def coverage(self) -> str:
         """What the sets cover, as a phrase for messages."""
         phrases = []
-        for kind, group in groupby(sorted(one.kind for one in self)):
-            phrases.append(f"{counted(len(list(group)), f'{title(kind)} set')} for {spans_text(self.spans(kind))}")
+        for title, kinds in kinds_by_title().items():
+            if count := len(self.of_kind(*kinds)):
+                phrases.append(f"{counted(count, f'{title} set')} for {spans_text(self.spans(*kinds))}")
         phrases += dict.fromkeys(one.describe() for one in self._delay_sets())
         return "; ".join(phrases) or "no sets"
 

@@ -37,6 +37,12 @@ def title(kind: int) -> str:
     return _module(kind).TITLE
 
 
+def kinds_by_title() -> dict[str, list[int]]:
+    """Kinds that share a module share its title, and are described as one."""
+    titles = {kind: title(kind) for kind in wire.KINDS}
+    return {name: [kind for kind in titles if titles[kind] == name] for name in titles.values()}
+
+
 def decode_delays(framed: FramedSet) -> DelaySet:
     """The array form of a set of one of the `delay_kinds`. Raises ValueError or IndexError for a bad body."""
     return _module(framed.kind).decode(framed)

@@ -44,25 +44,47 @@ class Term:
 def term_frames(
     terms: Iterable[Term], region: Region, start_s: float, validity_s: float = LONGEST_S, age_s: float = 0
 ) -> bytes:
-    """One set. `age_s` is how long before the start its data end."""
-    if validity_s > LONGEST_S:
+    """GPS's and Galileo's terms in a set that every decoder reads, and the other systems' in a set of further terms.
+
+    `age_s` is how long before the start their data end. There is no set for no terms.
+    """
+    letters = [system[0] for system in layout.systems_of(wire.SATELLITE_TERMS)]
+    by_kind: dict[int, list[Term]] = {kind: [] for kind in wire.TERM_KINDS}
+    for term in terms:
+        by_kind[wire.SATELLITE_TERMS if term.satellite[0] in letters else wire.FURTHER_TERMS].append(term)
+    return b"".join(_frames(own, region, Header(kind, start_s, validity_s, age_s)) for kind, own in by_kind.items())
+
+
+def update_frames(terms: Iterable[Term], region: Region, start_s: float, validity_s: float, age_s: float = 0) -> bytes:
+    """Every system's terms in one set of further terms, so that frequent sets cost an older decoder nothing."""
+    return _frames(terms, region, Header(wire.FURTHER_TERMS, start_s, validity_s, age_s))
+
+
+def can_carry(satellite: str, iode: int) -> bool:
+    """Whether a set has a place for this satellite and issue of data."""
+    _, count, iode_bits, _ = layout.SYSTEMS[layout.LETTERS.index(satellite[0])]
+    return 1 <= int(satellite[1:]) <= count and 0 <= iode < 1 << iode_bits
+
+
+def _frames(terms: Iterable[Term], region: Region, header: Header) -> bytes:
+    if header.validity_s > LONGEST_S:
         raise ValueError(f"a set of satellite terms lasts {LONGEST_S} s at most")
     bits, (south, north, west, width) = BitWriter(), whole_degrees(region)
     for value, size in zip((south + 90, north + 90, west + 180, width), spline.REGION_BITS, strict=True):
         bits.unsigned(value, size)
     ordered = sorted(terms, key=lambda term: term.satellite)
     by_satellite = {name: list(own) for name, own in groupby(ordered, lambda term: term.satellite)}
-    for system, count, iode_bits in layout.SYSTEMS:
+    for system, count, iode_bits, iode_step in layout.systems_of(header.kind):
         listed = [by_satellite.get(f"{system}{prn:02d}") for prn in range(1, count + 1)]
         bits.unsigned(any(listed), 1)
         for own in listed if any(listed) else ():
             bits.unsigned(own is not None, 1)
         for own in filter(None, listed):
-            _write_satellite(bits, own, iode_bits, int(validity_s // 60))
-    return Header(wire.SATELLITE_TERMS, start_s, validity_s, age_s).frames(bits.to_bytes())
+            _write_satellite(bits, own, iode_bits, iode_step, int(header.validity_s // 60))
+    return header.frames(bits.to_bytes()) if ordered else b""
 
 
-def _write_satellite(bits: BitWriter, terms: list[Term], iode_bits: int, minutes: int) -> None:
+def _write_satellite(bits: BitWriter, terms: list[Term], iode_bits: int, iode_step: int, minutes: int) -> None:
     steps = [round(term.term_m / layout.STEP_M) for term in terms if term.term_m is not None]
     if len(steps) < len(terms):
         bits.unsigned(layout.DO_NOT_USE, layout.SIGMA_BITS)
@@ -71,7 +93,7 @@ def _write_satellite(bits: BitWriter, terms: list[Term], iode_bits: int, minutes
     bits.unsigned(misses.index(min(misses)), layout.SIGMA_BITS)
     bits.golomb(len(terms) - 1, 0)
     for number, (term, change) in enumerate(zip(terms, np.diff(steps, prepend=0).tolist(), strict=True)):
-        follows = number > 0 and term.iode == (terms[number - 1].iode + 1) % (1 << iode_bits)
+        follows = number > 0 and term.iode == (terms[number - 1].iode + iode_step) % (1 << iode_bits)
         if number:
             bits.unsigned(follows, 1)
         if not follows:
@@ -94,18 +116,18 @@ def _write_live(bits: BitWriter, first: int, end: int, minutes: int) -> None:
 
 @lru_cache(maxsize=8)  # a live solver asks at every epoch
 def read_terms(framed: FramedSet) -> tuple[Region, list[Term]]:
-    """The inverse of `term_frames`. A damaged body raises ValueError or IndexError."""
+    """What one set holds. A damaged body raises ValueError or IndexError."""
     bits, terms = BitReader(framed.body()), []
     region = region_of(*spline.read_region(bits))
-    for key, code, iode, steps, first, end in layout.read_entries(bits):
-        satellite = f"{layout.SYSTEMS[key // 100][0]}{key % 100:02d}"
+    for key, code, iode, steps, first, end in layout.read_entries(bits, framed.kind):
+        satellite = f"{layout.LETTERS[key // 100]}{key % 100:02d}"
         usable = Term(satellite, iode, steps * layout.STEP_M, layout.sigma_m(code), (first, end))
         terms.append(Term(satellite) if code == layout.DO_NOT_USE else usable)
     return region, terms
 
 
 def range_terms(sets: Iterable[FramedSet], lines: Sightlines, satellite: Strings, iode: Ints) -> RangeTerms:
-    """The terms for a receiver's rows, from `sets` of that kind, best first. An `iode` of -1 gets no term."""
+    """The terms for a receiver's rows, from `sets` of terms, best first. An `iode` of -1 gets no term."""
     found = RangeTerms.none(len(lines))
     order, keys = np.argsort(lines.gps_seconds, kind="stable"), satellite_keys(satellite).astype(np.int64)
     times = lines.gps_seconds[order]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from firmware_host.wire import SATELLITE_TERMS
+from firmware_host.wire import TERM_KINDS
 from ionocorr.arrays import Bools, Floats
 from ionocorr.correct.job import CorrectOptions
 from ionocorr.correct.opening import middle_s, open_products
@@ -121,7 +121,7 @@ class Fetching:
             self._add_map(day, rows, places_deg)
             self._add_klobuchar(day, rows, places_deg)
         sources = tuple(dict.fromkeys(self._sources))
-        self.archives.memory.save(with_listings=sources == (STATIONS,) and bool(self._sets.of_kind(SATELLITE_TERMS)))
+        self.archives.memory.save(with_listings=sources == (STATIONS,) and bool(self._sets.of_kind(*TERM_KINDS)))
         return Fetched(self._sets if sources else None, orbits.nav, sources)
 
     def _past_days(self) -> Iterator[tuple[datetime.date, Bools]]:
@@ -166,7 +166,7 @@ class Fetching:
         if not self._add(STATIONS, [fitted.sets], rows, places_deg):
             log.info("%s: the fit to stations does not reach to its time and place", day)
             return
-        terms = "with satellite terms" if fitted.sets.of_kind(SATELLITE_TERMS) else "without satellite terms"
+        terms = "with satellite terms" if fitted.sets.of_kind(*TERM_KINDS) else "without satellite terms"
         files = "the hourly files of " if fitted.is_hourly else ""
         stations = f"{files}{counted(len(fitted.stations), 'station')}"
         away = distances_text(middle_of(places_deg[rows]), fitted.stations)

@@ -10,8 +10,10 @@ import numpy as np
 
 from ionocorr.errors import InputError
 from ionocorr.fitting.options import FitOptions
-from ionocorr.fitting.terms.tracker import MAX_AGE_S, TermTracker
+from ionocorr.fitting.terms.watch import Verdict, Watch
+from ionocorr.fitting.terms.window_terms import MAX_AGE_S, RECENT_S, WindowTerms, most_recent
 from ionocorr.formats.observations import merge_observations
+from ionocorr.geodesy.region import Region
 from ionocorr.geodesy.timescales import DAY_S, WINDOW_S, format_time
 from ionocorr.inputs.gathering import Inputs
 from ionocorr.models.delays import delays_of
@@ -19,6 +21,7 @@ from ionocorr.models.estimate import Solution
 from ionocorr.observe.residuals import Residuals
 from ionocorr.observe.surveyed import Surveyed, surveyed_days
 from ionocorr.packing.issuer import Issuer
+from ionocorr.positioning.bands import band_signals
 from ionocorr.progress import track
 from ionocorr.wording import counted
 
@@ -27,7 +30,7 @@ log = logging.getLogger(__name__)
 _MOST_STATIONS = 48  # all see the same satellites, so more cost time and memory and add nothing
 _LEAST_TO_COMPARE = 3
 _READERS = 4
-_NEWS_MINUTES = (1, 6, 11)  # GPS changes ephemeris in a window's first minute
+_NEWS_MINUTES = (1, 6, 11)  # all but Galileo change ephemeris in a window's first minute
 _NEEDED = (
     "give a SINEX file, or a CSV file with the columns station, x_m, y_m, z_m and antenna_height_m, good to 10 cm. "
     "Header positions will not do: they are often metres off, or in another datum"
@@ -36,19 +39,19 @@ _NEEDED = (
 
 @dataclass
 class _Day:
-    frames: dict[int, bytes] = field(default_factory=dict)  # by window
+    verdicts: dict[int, Verdict] = field(default_factory=dict)  # by window with data
     suspects: dict[str, str] = field(default_factory=dict)
     doubted: set[str] = field(default_factory=set)  # causal: the stations that were left out at any time
-    faults: dict[str, list[float]] = field(default_factory=dict)  # by satellite: the windows' starts
 
     def fault_notes(self) -> Iterator[str]:
-        for name, starts_s in sorted(self.faults.items()):
-            span = f"{format_time(starts_s[0])} to {format_time(starts_s[-1] + WINDOW_S)}"
+        for name in sorted({name for verdict in self.verdicts.values() for name in verdict.faulty}):
+            windows = [window for window, verdict in self.verdicts.items() if name in verdict.faulty]
+            span = f"{format_time(windows[0] * WINDOW_S)} to {format_time((windows[-1] + 1) * WINDOW_S)}"
             yield f'{name} is flagged "do not use" for its faults within {span}'
 
 
 class TermFit:
-    """Refuses at once inputs that cannot give terms. Then give it the days in order."""
+    """Refuses at once inputs that cannot give terms. Then give it each day, and ask for that day's windows."""
 
     def __init__(self, inputs: Inputs, options: FitOptions, issuer: Issuer) -> None:
         if not inputs.navigation:
@@ -56,19 +59,23 @@ class TermFit:
         self._inputs, self._navigation, self._issuer = inputs, inputs.navigation, issuer
         self._lead_s = 60.0 * math.ceil(options.lead_minutes)
         self._lag = 1 + math.ceil(self._lead_s / WINDOW_S) if options.causal else 0
+        self._every_s = options.terms_every_s or WINDOW_S
         self._names = _chosen_stations(inputs)
-        self._tracker: TermTracker | None = None  # a causal fit's, which runs on through the days
+        self._wanted = band_signals(1, "".join(np.unique(self._navigation.records["satellite"].astype("U1"))), "C")
+        self._watch = Watch()  # a causal fit's, which runs on through the days
         self._later: dict[str, Surveyed] = {}  # what files hold beyond the last day given
-        self._frames: dict[int, bytes] = {}  # by window; a causal fit's run ahead of the days given
+        self._network: list[Residuals] = []  # of the last day given, and of the end of the day before
+        self._verdicts: dict[int, Verdict] = {}  # by window with data, in order
         self._suspects: dict[str, str] = {}
         self._written = False
 
     def add_day(self, day_s: float, solution: Solution) -> Solution:
-        """Make the day's sets with the solution's ionosphere. Returns the solution with what was found added."""
+        """Judge the day with the solution's ionosphere. Returns the solution with what was found added."""
+        self._network = [residuals.during(day_s - MAX_AGE_S - WINDOW_S, day_s) for residuals in self._network]
         delays = delays_of(solution.estimate)
         network = [Residuals.of(station, self._navigation, delays) for station in self._stations(day_s) if station]
         day = self._causal(network, day_s) if self._lag else self._in_hindsight(network, day_s)
-        self._frames |= day.frames
+        self._keep(network, day, day_s)
         self._suspects |= day.suspects
         for note in day.fault_notes():
             log.warning("%s", note)
@@ -82,9 +89,14 @@ class TermFit:
             suspects[name] = f"{suspects[name]}; {why}" if name in suspects else why
         return replace(solution, suspects=suspects, notes=notes)
 
-    def frames(self, window: int) -> bytes:
-        """A window's sets, once."""
-        frames = self._frames.pop(window, b"")
+    def frames(self, window: int, broadcast: bytes) -> bytes:
+        """The sets of terms that go with `broadcast`, the frames of a window's ionosphere."""
+        judged = max((one for one in self._verdicts if one <= window - self._lag), default=None)
+        if judged is None or not (self._lag or judged == window):
+            return b""
+        region, verdict = self._issuer.region(window), self._verdicts[judged]
+        terms = WindowTerms(window * WINDOW_S, region, broadcast, verdict, self._every_s)
+        frames = b"".join(self._causal_frames(terms) if self._lag else self._frames_in_hindsight(terms))
         self._written |= bool(frames)
         return frames
 
@@ -96,7 +108,7 @@ class TermFit:
             names = " ".join(sorted(self._suspects))
             raise InputError(f"no satellite terms could be made, as the coordinates of {names} are wrong: {_NEEDED}")
         raise InputError(
-            "no satellite terms could be made: they need GPS or Galileo L1 code from a surveyed station, and "
+            "no satellite terms could be made: they need L1 code from a surveyed station, and "
             f"broadcast ephemerides, from the time of the sets or at most {MAX_AGE_S / 60:.0f} minutes before"
         )
 
@@ -108,7 +120,7 @@ class TermFit:
                 yield from pool.map(lambda name: self._read(name, day_s), self._names[at : at + _READERS])
 
     def _read(self, name: str, day_s: float) -> Surveyed | None:
-        pieces = [*surveyed_days(self._inputs, name, _is_l1_code, day_s), *filter(None, [self._later.pop(name, None)])]
+        pieces = [*surveyed_days(self._inputs, name, self._wanted, day_s), *filter(None, [self._later.pop(name, None)])]
         if not pieces:
             return None
         whole = replace(pieces[0], observations=merge_observations([piece.observations for piece in pieces]))
@@ -116,52 +128,79 @@ class TermFit:
             self._later[name] = later
         return whole.during(day_s, day_s + DAY_S)
 
+    def _keep(self, network: list[Residuals], day: _Day, day_s: float) -> None:
+        """The day's residuals and verdicts, after as many of the day before as a causal set may need."""
+        held = {residuals.station: residuals for residuals in self._network if len(residuals)}
+        for residuals in network:
+            name = residuals.station
+            held[name] = residuals.after(held[name]) if name in held else residuals
+        self._network = list(held.values())
+        first = (day_s - MAX_AGE_S) // WINDOW_S - 1
+        self._verdicts = {window: one for window, one in self._verdicts.items() if window >= first} | day.verdicts
+
     def _in_hindsight(self, network: list[Residuals], day_s: float) -> _Day:
         """The whole day judges the stations. If it drops any, the day is done again without them."""
-        tracker = TermTracker(self._issuer.region())
+        watch = Watch()
 
         def once() -> _Day:
-            day = _Day(suspects=tracker.suspects)
+            day = _Day(suspects=watch.verdict.suspects)
             for window in _windows(day_s):
-                if tracker.take(network, self._navigation, window * WINDOW_S):
-                    day.frames[window] = tracker.frames(self._navigation, window * WINDOW_S)
-                    _note_faults(day, tracker, window)
+                if watch.take(network, self._navigation, window * WINDOW_S):
+                    day.verdicts[window] = watch.verdict
             return day
 
         day = once()
-        tracker.judge()
-        return once() if tracker.suspects else day
+        watch.judge()
+        return once() if watch.verdict.suspects else day
 
     def _causal(self, network: list[Residuals], day_s: float) -> _Day:
-        day = _Day()
+        day, watch = _Day(), self._watch
         for window in _windows(day_s):
-            region, start_s = self._issuer.region(window + self._lag), (window + self._lag) * WINDOW_S
-            tracker = self._tracker = self._tracker or TermTracker(region)
-            tracker.region = region
-            if tracker.take(network, self._navigation, window * WINDOW_S):
-                tracker.judge()
-                day.suspects = tracker.suspects
-                day.doubted.update(tracker.suspects)
-                _note_faults(day, tracker, window)
-            frames = tracker.frames(self._navigation, start_s, start_s - self._lead_s)
-            for now_s in (start_s + 60 * minute for minute in _NEWS_MINUTES):
-                frames += tracker.news(self._navigation, now_s, now_s - self._lead_s)
-            day.frames[window + self._lag] = frames
+            if watch.take(network, self._navigation, window * WINDOW_S):
+                watch.judge()
+                day.verdicts[window], day.suspects = watch.verdict, watch.verdict.suspects
+                day.doubted.update(day.suspects)
         return day
 
+    def _frames_in_hindsight(self, terms: WindowTerms) -> Iterator[bytes]:
+        terms.measure(self._during(terms.start_s, terms.start_s + WINDOW_S), self._navigation)
+        yield terms.frames(self._navigation)
+        margin_s = max(RECENT_S - self._every_s, 0) / 2
+        for start_s in terms.updates_s:
+            if terms.measure(self._during(start_s - margin_s, start_s + self._every_s + margin_s), self._navigation):
+                yield terms.update(self._navigation, start_s)
 
-def _is_l1_code(system: str, code: str) -> bool:
-    return system in "GE" and code[:2] == "C1"
+    def _causal_frames(self, terms: WindowTerms) -> Iterator[bytes]:
+        navigation, start_s, updates_s = self._navigation, terms.start_s, terms.updates_s
+        news_s = [start_s + 60 * minute for minute in _NEWS_MINUTES]
+        terms.measure(self._known_at(start_s - self._lead_s, terms.region), navigation)
+        yield terms.frames(navigation, start_s - self._lead_s)
+        for now_s in sorted({*updates_s, *news_s}):
+            known_s = now_s - self._lead_s
+            if now_s in updates_s and terms.is_later(network := self._known_at(known_s, terms.region)):
+                terms.measure(network, navigation)
+                yield terms.update(navigation, now_s, known_s)
+            if now_s in news_s:
+                yield terms.news(navigation, now_s, known_s)
+
+    def _during(self, start_s: float, end_s: float) -> list[Residuals]:
+        return [residuals.during(start_s, end_s) for residuals in self._network]
+
+    def _known_at(self, known_s: float, region: Region) -> list[Residuals]:
+        """The last data before a time.
+
+        Outside the region a station keeps the estimate's delays. They are interpolated over each window, so such a
+        station counts only up to the last window that has ended.
+        """
+        ended_s = known_s // WINDOW_S * WINDOW_S
+        return most_recent(
+            [one.during(-math.inf, known_s if region.contains(*one.place_deg) else ended_s) for one in self._network]
+        )
 
 
 def _windows(day_s: float) -> Iterator[int]:
     first, count = int(day_s // WINDOW_S), DAY_S // WINDOW_S
-    return track(range(first, first + count), "Solving satellite terms", count)
-
-
-def _note_faults(day: _Day, tracker: TermTracker, window: int) -> None:
-    for name in tracker.faulty:
-        day.faults.setdefault(name, []).append(window * WINDOW_S)
+    return track(range(first, first + count), "Checking stations and satellites", count)
 
 
 def _chosen_stations(inputs: Inputs) -> list[str]:

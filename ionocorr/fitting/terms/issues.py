@@ -11,6 +11,7 @@ from ionocorr.positioning.pseudoranges import EphemerisRule
 _DECODING_S = 40.0  # a receiver needs up to a whole navigation frame to take in a new ephemeris
 _GPS_TURN_S = 7200  # GPS moves on to the next ephemeris at each even hour,
 _GALILEO_TURN_S = 600.0  # and Galileo as often as this
+_ON_AIR_PAST_TOE_S = {"C": 3600.0, "J": 0.0, "R": 900.0}  # the others keep to a timetable
 _REACH_S = 6 * 3600.0
 
 
@@ -57,4 +58,6 @@ def _last_on_air_s(navigation: Navigation, known_s: float) -> Floats:
     records = navigation.records
     gps_s = np.ceil(records["toe_s"] / _GPS_TURN_S) * _GPS_TURN_S
     galileo_s = np.maximum(records["transmitted_s"] + _GALILEO_TURN_S, known_s)
-    return np.where(records["satellite"].astype("U1") == "G", gps_s, galileo_s)
+    until_s = {"G": gps_s, "E": galileo_s} | {s: records["toe_s"] + past_s for s, past_s in _ON_AIR_PAST_TOE_S.items()}
+    system = records["satellite"].astype("U1")
+    return np.select([system == letter for letter in until_s], list(until_s.values()))

@@ -1,13 +1,15 @@
 """The estimation, on simulated stations and with the true ionosphere. The span holds both of GPS's changes."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from firmware_host import Corrector, wire
 from ionocorr.correct.terms import terms_of
-from ionocorr.fitting.terms.tracker import TermTracker
+from ionocorr.fitting.terms.watch import Verdict, Watch
+from ionocorr.fitting.terms.window_terms import WindowTerms, most_recent
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.frames import geodetic
 from ionocorr.geodesy.orbits import Orbits
@@ -16,11 +18,14 @@ from ionocorr.geodesy.sightlines import local_axes
 from ionocorr.geodesy.signals import L1_M_PER_TECU
 from ionocorr.observe.residuals import Residuals
 from ionocorr.observe.surveyed import Surveyed
+from ionocorr.packing.pack import Packer
 from ionocorr.positioning.pseudoranges import pseudoranges
-from ionocorr.positioning.single_point import geometry_at
+from ionocorr.positioning.single_point import geometry_at, solve_positions
 from ionocorr.sets.collection import Sets
 from ionocorr.sets.satellite_terms_set import read_terms
 from ionocorr.simulate.scenario import USER
+from tests.support.made_up import Waves
+from tests.support.rtklib import rms_m as error_rms_m
 
 REGION = Region(40, 58, -4, 24)
 
@@ -65,14 +70,22 @@ def starts_s(world):
     return np.arange(world.start_s, world.end_s, 900).tolist()
 
 
+def measured(network, navigation, start_s, verdict=None, broadcast=b"", every_s=900):
+    terms = WindowTerms(start_s, REGION, broadcast, verdict or Verdict(), every_s)
+    terms.measure(network, navigation)
+    return terms
+
+
 def in_hindsight(world, stations, delays):
-    tracker, frames = TermTracker(REGION), b""
+    """The frames, and the last verdict."""
+    watch, frames = Watch(), b""
     network = [Residuals.of(station, world.navigation, delays) for station in stations]
     for start_s in starts_s(world):
-        tracker.take(network, world.navigation, start_s)
-        tracker.judge()
-        frames += tracker.frames(world.navigation, start_s)
-    return frames, tracker
+        watch.take(network, world.navigation, start_s)
+        watch.judge()
+        during = [residuals.during(start_s, start_s + 900) for residuals in network]
+        frames += measured(during, world.navigation, start_s, watch.verdict).frames(world.navigation)
+    return frames, watch.verdict
 
 
 def listed(frames):
@@ -128,14 +141,13 @@ def test_a_user_who_knows_no_issue_of_data_gets_the_one_on_the_air(world, sound)
 
 
 def test_live_sets_use_nothing_later_and_news_serves_new_ephemerides(world, stations, delays, misses_m):
-    told, untold, sets, news = TermTracker(REGION), TermTracker(REGION), b"", b""
-    records = world.navigation.records
+    network, sets, news = [Residuals.of(station, world.navigation, delays) for station in stations], b"", b""
     for start_s in starts_s(world)[1:]:
-        told.update(stations, world.navigation, delays, start_s - 900)
-        heard = Navigation(records[records["transmitted_s"] <= start_s])
-        untold.update([station.during(0, start_s) for station in stations], heard, delays, start_s - 900)
-        frames = told.frames(world.navigation, start_s, start_s)
-        assert frames == untold.frames(heard, start_s, start_s)
+        told = measured(most_recent([one.during(0, start_s) for one in network]), world.navigation, start_s)
+        heard = world.navigation.sent_by(start_s)
+        cut = [Residuals.of(station.during(start_s - 900, start_s), heard, delays) for station in stations]
+        frames = told.frames(world.navigation, start_s)
+        assert frames == measured(most_recent(cut), heard, start_s).frames(heard, start_s)
         sets += frames
         news += b"".join(told.news(world.navigation, now_s, now_s) for now_s in start_s + np.arange(60, 900, 60))
     (_, without), (rms_m, share) = misses_m(sets, "newest", 900), misses_m(sets + news, "newest", 900)
@@ -143,16 +155,17 @@ def test_live_sets_use_nothing_later_and_news_serves_new_ephemerides(world, stat
     assert share > 0.96
     assert rms_m < 0.12
     assert live_answers(world, sets + news, np.arange(world.start_s + 900, world.end_s, 20)) > 0.5
-    assert told.frames(world.navigation, world.end_s + 3600, world.end_s) == b""  # the data are too old
+    too_old = measured(most_recent(network), world.navigation, world.end_s + 4500)
+    assert too_old.frames(world.navigation, world.end_s) == b""
 
 
 @pytest.mark.parametrize("metres", [25.0, -3e5])
 def test_a_fault_that_the_network_sees_is_flagged_from_its_first_minutes(world, stations, delays, misses_m, metres):
     name = highest(world)
-    frames, tracker = in_hindsight(world, [shifted(s, name, metres, world.start_s + 2580) for s in stations], delays)
+    frames, verdict = in_hindsight(world, [shifted(s, name, metres, world.start_s + 2580) for s in stations], delays)
     flagged = [[term.satellite for term in terms if term.term_m is None] for terms in listed(frames)]
     assert flagged == [[]] * 2 + [[name]] * 5
-    assert (tracker.faulty, tracker.suspects) == ([name], {})
+    assert verdict == Verdict(faulty=(name,))
     assert misses_m(frames)[0] < 0.1
 
 
@@ -167,11 +180,11 @@ def test_a_fault_at_one_station_neither_flags_nor_moves_a_term(world, stations, 
 @pytest.mark.parametrize("offset_m", [(1.2, -1.0, 0), (0, 0, 2.0), (40, 0, 0), (0, 3000, 0)])
 def test_a_station_with_wrong_coordinates_is_dropped_and_named(world, stations, delays, misses_m, offset_m):
     antenna_m = stations[2].antenna_m - offset_m @ local_axes(*geodetic(stations[2].antenna_m)[:2])
-    frames, tracker = in_hindsight(
+    frames, verdict = in_hindsight(
         world, [*stations[:2], replace(stations[2], antenna_m=antenna_m), *stations[3:]], delays
     )
-    assert list(tracker.suspects) == ["SIMC"]
-    words = tracker.suspects["SIMC"].split()
+    assert list(verdict.suspects) == ["SIMC"]
+    words = verdict.suspects["SIMC"].split()
     told_m = [float(words[at]) for at in (4, 7, 11)]
     assert told_m == pytest.approx(offset_m, abs=0.3 + 0.1 * max(offset_m))
     assert misses_m(frames, after_s=900)[0] < 0.1
@@ -179,11 +192,43 @@ def test_a_station_with_wrong_coordinates_is_dropped_and_named(world, stations, 
 
 def test_one_station_is_enough_and_silence_gives_no_set(world, stations, delays, misses_m):
     assert misses_m(in_hindsight(world, stations[-1:], delays)[0])[0] < 0.2
-    tracker = TermTracker(REGION)
-    tracker.update(stations, world.navigation, delays, world.start_s - 900)
-    tracker.update(stations, Navigation(), delays, world.start_s)
-    tracker.update(stations, world.navigation, lambda lines: np.full((2, len(lines)), np.nan), world.start_s)
-    assert tracker.frames(world.navigation, world.start_s) == b""
-    tracker.update(stations, world.navigation, delays, world.start_s)
-    assert tracker.frames(Navigation(), world.start_s) == b""
-    assert Sets.from_bytes(tracker.frames(world.navigation, world.start_s)).of_kind(wire.SATELLITE_TERMS)
+    station, start_s = stations[0].during(0, world.start_s + 900), world.start_s
+    no_orbits = Residuals.of(station, Navigation(), delays)
+    no_delays = Residuals.of(station, world.navigation, lambda lines: np.full((2, len(lines)), np.nan))
+    assert measured([no_orbits, no_delays], world.navigation, start_s).frames(world.navigation) == b""
+    terms = measured([Residuals.of(station, world.navigation, delays)], world.navigation, start_s)
+    assert terms.frames(Navigation()) == b""
+    assert Sets.from_bytes(terms.frames(world.navigation)).of_kind(wire.SATELLITE_TERMS)
+
+
+def test_one_base_takes_out_the_error_of_the_set_that_is_broadcast(world, delays):
+    """The set has nothing to do with this sky, and its sigma is metres."""
+    base, start_s = replace(world, noise=0.0).observations(USER), world.start_s
+    station = Surveyed(base, world.position_m(USER)).during(start_s, start_s + 300)
+    wrong = SimpleNamespace(slant_tec=Waves().slant_tec, slant_sigma=lambda lines: np.full(len(lines), 15.0))
+    broadcast = Packer(REGION, 64).pack(wrong, start_s)
+    network = [Residuals.of(station, world.navigation, delays)]
+    terms = measured(network, world.navigation, start_s, broadcast=broadcast)
+    sets = Sets.from_bytes(broadcast + terms.frames(world.navigation))
+    ranges = pseudoranges(station.observations, Orbits(world.navigation))
+
+    def error_m(terms):
+        return error_rms_m(solve_positions(ranges, sets.delay, terms=terms).position_m - station.antenna_m)
+
+    assert error_m(terms_of(sets)) < 0.25 < 2 < error_m(None)
+
+
+def test_an_update_keeps_the_level_of_the_first_terms_when_a_satellite_goes(world, delays):
+    name, start_s = highest(world), world.start_s + 900
+    base = Surveyed(replace(world, noise=0.0).observations(USER), world.position_m(USER))
+    whole = Residuals.of(shifted(base, name, 6.0), world.navigation, delays)
+    terms = measured([whole.during(start_s - 300, start_s)], world.navigation, start_s, every_s=300)
+    first = {(term.satellite, term.iode): term.term_m for term in listed(terms.frames(world.navigation))[0]}
+    seen = base.during(start_s, start_s + 300).observations
+    without = replace(base, observations=seen.select(seen.satellite != name))
+    terms.measure([Residuals.of(without, world.navigation, delays)], world.navigation)
+    (update,) = listed(terms.update(world.navigation, terms.updates_s[0]))
+    rises_m = {t.satellite: t.term_m - first[key] for t in update if (key := (t.satellite, t.iode)) in first}
+    gps_m = [rise_m for satellite, rise_m in rises_m.items() if satellite[0] == "G"]
+    assert len(gps_m) > 5
+    assert abs(np.median(gps_m)) < 0.06  # of 0.6
