@@ -102,7 +102,7 @@ class _Run:
         for window in self._asked(first, end):
             self._frames.append(self._issuer.frames(estimate, window, self._inputs.navigation))
             if self._terms and self._frames[-1]:
-                self._frames.append(self._terms.frames(window))
+                self._frames.append(self._terms.frames(window, self._frames[-1]))
 
     def _asked(self, first: int, end: int) -> Iterator[int]:
         start_s, end_s = self._options.start_s, self._options.end_s
