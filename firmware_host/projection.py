@@ -24,6 +24,7 @@ if False:  # for type checkers
 
     Answer = tuple[str, tuple[float, ...] | None]
 
+GLONASS_WEIGHT = 0.25  # against another system's: its code has half the chip rate, and its orbits and clocks are worse
 _FIRST_BANDS = {"C": "2", "I": "5"}
 
 
@@ -74,7 +75,7 @@ def _projected(epoch: Epoch, now: int, site: "Site", in_use: list[str], height_i
         term_m = (term[0] or 0.0) if term else 0.0
         row = [-level * sin(azimuth), -level * cos(azimuth), -up, 1.0, left_m + term_m]  # east, north, up, clock; error
         rows.append(row[:2] + row[3:] if height_is_held else row)
-        weights.append(2 - 2 / (1 + max(up, 0.1)))
+        weights.append((2 - 2 / (1 + max(up, 0.1))) * (GLONASS_WEIGHT if satellite[0] == "R" else 1))
     state = solve(rows, weights)
     if state is None:
         return NO_DIRECTIONS, None

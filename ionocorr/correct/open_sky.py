@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_host import epoch
+from firmware_host.projection import GLONASS_WEIGHT
 from firmware_host.signals import delay_ratio
 from ionocorr.arrays import Bools, Floats, Ints, Strings
 from ionocorr.correct.job import Job
@@ -75,6 +76,7 @@ class OpenSky:
         systems = self._names.astype("U1").tolist()
         self._system = np.array([SYSTEMS.index(system) for system in systems], int)
         self._ratio = np.array([delay_ratio(system, "2" if system == "C" else "1") for system in systems], float)
+        self._weight = np.array([GLONASS_WEIGHT if system == "R" else 1.0 for system in systems])
 
     def errors(self, places: Sightlines) -> FixErrors:
         """Only the times and places of `places` count. A NaN among them gets no outcome."""
@@ -124,7 +126,7 @@ class OpenSky:
             left_m = left_m - np.nan_to_num(model_m)
         terms = self._range_terms(lines, self._names[satellite])
         left_m = left_m * self._ratio[satellite] + np.nan_to_num(terms.term_m)
-        error_m, is_sound = _solve(place, count, lines, left_m)
+        error_m, is_sound = _solve(place, count, lines, left_m, self._weight[satellite])
 
         lacks = [~is_covered, ~is_sound, ~has_model]
         found.outcome[:] = np.select(lacks, [epoch.NO_SET, epoch.NO_DIRECTIONS, epoch.NO_KLOBUCHAR], epoch.CORRECTED)
@@ -168,13 +170,13 @@ def what_is_lacking(job: Job, outcome: str) -> str:
     return f"too few satellites{which} are in view in the orbits given, of {orbits_span_text(orbits)}; {_GIVE_ORBITS}"
 
 
-def _solve(place: Ints, count: int, lines: Sightlines, range_error_m: Floats) -> tuple[Floats, Bools]:
+def _solve(place: Ints, count: int, lines: Sightlines, range_error_m: Floats, system_weight: Floats) -> tuple[Floats, Bools]:
     """Each place's error east, north and up, and whether its geometry is good enough. The weights are the device's."""
     azimuth, elevation = np.radians(lines.azimuth_deg), np.radians(lines.elevation_deg)
     up, level = np.sin(elevation), np.cos(elevation)
     design = np.column_stack([-level * np.sin(azimuth), -level * np.cos(azimuth), -up, np.ones(len(lines))])
     weight = 2 * up / (1 + up) * np.interp(lines.elevation_deg, (_LOWEST_MASK_DEG, _HIGHEST_MASK_DEG), (0, 1))
-    solution = adjust(place, count, design, range_error_m, weight**-0.5)
+    solution = adjust(place, count, design, range_error_m, (weight * system_weight) ** -0.5)
     dilution = np.sqrt(np.abs(np.einsum("eii->e", solution.covariance_m2[:, :3, :3])))
     satellites = np.bincount(place[solution.used], minlength=count)
     return solution.step_m[:, :3], (satellites >= _LEAST_SATELLITES) & (dilution <= _MOST_DILUTION)
