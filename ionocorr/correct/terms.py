@@ -1,12 +1,11 @@
 """Satellite terms as they apply to a receiver's file."""
 
 import logging
-from functools import partial
 
 import numpy as np
 
 from firmware_host.wire import TERM_KINDS
-from ionocorr.arrays import Bools, Strings
+from ionocorr.arrays import Bools, Ints, Strings
 from ionocorr.correct.job import Job
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.positioning.pseudoranges import RangeTerms, issues_of_data
@@ -23,7 +22,15 @@ NO_TERM_APPLIES = "%s: no satellite term applies: none is for its time, place an
 def terms_of(sets: Sets) -> Terms | None:
     """The sets' satellite terms as the solver takes them; None if they hold none."""
     held = sets.of_kind(*TERM_KINDS)
-    return partial(range_terms, held) if held else None
+    starts_s, ends_s = 60 * np.reshape([(one.start_min, one.start_min + one.validity_min) for one in held], (-1, 2)).T
+
+    def terms(lines: Sightlines, satellite: Strings, iode: Ints) -> RangeTerms:
+        """A live solver asks at every epoch, and a day may hold a set for every minute."""
+        first_s, last_s = lines.gps_seconds.min(initial=np.inf), lines.gps_seconds.max(initial=-np.inf)
+        near = np.flatnonzero(~((starts_s > last_s) | (ends_s <= first_s)))
+        return range_terms([held[at] for at in near], lines, satellite, iode)
+
+    return terms if held else None
 
 
 def row_terms(job: Job, lines: Sightlines, satellite: Strings, rows: Bools) -> RangeTerms:
