@@ -2,6 +2,7 @@
 
 Every second place goes to the set that applies now, so a receiver that has just started waits at most for the rest of
 that set, one other, and that set again. The places between go to the sets ahead, satellite terms and Klobuchar terms.
+Further terms, which older decoders skip, take at most half of those places.
 """
 
 import math
@@ -24,7 +25,8 @@ class Carousel:
         self._begun = b""  # and what has been sent of it
         self._free_s = -math.inf  # when the link can take the next piece
         self._sent_s: dict[bytes, float] = {}
-        self._others_turn = False
+        self._heard: set[bytes] = set()  # the sets that have been sent at least once
+        self._others_turn = self._further_was_last = False
 
     def take(self, sets: Sequence[FramedSet], now_s: float) -> bytes:
         """What is due on the link from the last call up to `now_s`."""
@@ -76,10 +78,24 @@ class Carousel:
             urgency = 1 if one.forecast or one.kind == wire.KLOBUCHAR else _URGENCY
             return urgency * (now_s - self._sent_s[one.frames]), -one.start_min, -one.kind
 
-        others = [one for one in useful if one is not present]
-        chosen = max(others, key=claim) if others and self._others_turn else present
+        chosen, others = present, [one for one in useful if one is not present]
+        if others and self._others_turn:
+            chosen = max(self._contenders(others), key=claim)
+            self._further_was_last = chosen.kind == wire.FURTHER_TERMS
         self._others_turn, self._sent_s[chosen.frames] = chosen is present, now_s
+        self._heard = {chosen.frames, *self._heard.intersection(self._sent_s)}
         return chosen
+
+    def _contenders(self, others: list[FramedSet]) -> list[FramedSet]:
+        """New further terms soon go stale, so they pass all but a new regular set that every decoder reads."""
+        common = [one for one in others if one.kind != wire.FURTHER_TERMS]
+        new = [one for one in others if one.frames not in self._heard and not one.forecast]
+        new_common = [one for one in new if one.kind != wire.FURTHER_TERMS]
+        if len(common) == len(others):
+            return others
+        if self._further_was_last:
+            return new_common or common or others
+        return new_common or new or others
 
     def _cut(self, frames: bytes) -> list[bytes]:
         pieces = []

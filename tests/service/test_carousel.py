@@ -96,3 +96,22 @@ def test_a_rate_too_low_is_reported_once_and_a_stuck_radio_holds_nothing_up(capl
         air.advance(FIRST_S + second)
     assert caplog.text.count("may wait 115 s") == 1
     assert air.status()[0]["bytes_dropped"] > 2000
+
+
+def test_terms_each_minute_do_not_crowd_out_what_older_decoders_read():
+    """At 50 bit/s, with more updates than the link can carry."""
+    end_s, offered, sets = FIRST_S + 2700, {}, []
+    for at_s in range(FIRST_S - 120, end_s, 60):
+        frames = Header(wire.FURTHER_TERMS, at_s + 60, 60, 60).frames(bytes(140))
+        if at_s in issues():
+            frames += b"".join(Header(kind, at_s + 120, 900, 120).frames(bytes(100)) for kind in wire.TERM_KINDS)
+        sets = list({one.frames: one for one in (*sets, *issues().get(at_s, ()), *read_frames(frames)[0])}.values())
+        offered[float(at_s)] = sets
+    heard = [
+        (at_s, Header.of(read_frames(frame)[0][0])) for at_s, frame in trials.on_the_air(Carousel(50), offered, end_s)
+    ]
+    for kind in (wire.SPLINE, wire.SATELLITE_TERMS):
+        early = {one.start_s for at_s, one in heard if one.kind == kind and not one.forecast and at_s < one.start_s}
+        assert early >= {FIRST_S + 900, FIRST_S + 1800}
+    others = [one.kind for _, one in heard[1::2]]
+    assert len(others) / 4 < others.count(wire.FURTHER_TERMS) <= len(others) / 2
