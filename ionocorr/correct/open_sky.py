@@ -170,7 +170,9 @@ def what_is_lacking(job: Job, outcome: str) -> str:
     return f"too few satellites{which} are in view in the orbits given, of {orbits_span_text(orbits)}; {_GIVE_ORBITS}"
 
 
-def _solve(place: Ints, count: int, lines: Sightlines, range_error_m: Floats, system_weight: Floats) -> tuple[Floats, Bools]:
+def _solve(
+    place: Ints, count: int, lines: Sightlines, range_error_m: Floats, system_weight: Floats
+) -> tuple[Floats, Bools]:
     """Each place's error east, north and up, and whether its geometry is good enough. The weights are the device's."""
     azimuth, elevation = np.radians(lines.azimuth_deg), np.radians(lines.elevation_deg)
     up, level = np.sin(elevation), np.cos(elevation)

@@ -78,7 +78,7 @@ def test_one_span_around_all_uncorrected_epochs_is_read_as_earlier_versions_wrot
     text = "60 of 120 epochs have no set or no orbits and are left uncorrected, within "
     header = comment_lines(text + "2021-03-17T10:00:00 to 2021-03-17T10:59:30.250")
     marks = Marks.of(document((comment_lines("Satellite terms applied for the newest ephemerides") + header).encode()))
-    assert marks.rule == "newest"
+    assert (marks.rule, marks.term_systems) == ("newest", "GE")
     assert (marks.uncorrected_s - quiet.start_s).tolist() == [[0, 3570.25]]
 
 

@@ -10,6 +10,7 @@ import pytest
 
 import ionocorr
 from firmware_host import wire
+from ionocorr.correct.marks import Marks
 from ionocorr.formats.container import open_documents
 from ionocorr.formats.rinex.obs import read_observations
 from ionocorr.formats.rinex.writer import navigation_bytes, observation_bytes
@@ -17,7 +18,7 @@ from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.timescales import format_time, gps_seconds
 from ionocorr.sets.collection import Sets
 from ionocorr.sets.loading import load_sets
-from ionocorr.sets.satellite_terms_set import Term, term_frames
+from ionocorr.sets.satellite_terms_set import Term, read_terms, term_frames
 from ionocorr.simulate.scenario import USER
 from tests.support.command import run
 from tests.support.rtklib import rms_m, rtklib_positions_m
@@ -152,6 +153,49 @@ def test_causal_sets_use_nothing_later_and_still_help(world, given, user, tmp_pa
         return rms_m((fixes.position_m - world.position_m(USER))[fixes.gps_seconds > world.start_s + 1799])
 
     assert solved_m() < 0.7 * solved_m(satellite_terms=False)
+
+
+def test_updates_use_nothing_later_and_leave_older_decoders_their_sets(world, given, tmp_path):
+    cut_s, base = world.start_s + 2700 + 420, world.stations[-1].name
+    seen = read(given.observations[base])
+    (tmp_path / "base.rnx").write_bytes(observation_bytes(seen.select(seen.gps_seconds < cut_s), base))
+    (tmp_path / "nav.rnx").write_bytes(navigation_bytes(world.navigation.sent_by(cut_s), "cut"))
+    options = ionocorr.FitOptions(terms_every_s=60, causal=True, end_s=cut_s)
+    inputs = given.observations[base], given.navigation, given.coordinates
+    whole = ionocorr.fit(inputs, options).sets
+    part = ionocorr.fit([tmp_path / "base.rnx", tmp_path / "nav.rnx", given.coordinates], options).sets
+
+    def made(sets, kind, end_s=cut_s):
+        return {60 * framed.start_min: framed.frames for framed in sets.of_kind(kind) if 60 * framed.start_min <= end_s}
+
+    assert made(part, wire.FURTHER_TERMS, np.inf) == made(whole, wire.FURTHER_TERMS)  # and none once the data end
+    assert sorted(made(whole, wire.FURTHER_TERMS)) == [
+        s for s in range(int(cut_s) - 1260, int(cut_s) + 1, 60) if s % 900
+    ]
+    plain = ionocorr.fit(inputs, replace(options, terms_every_s=None)).sets
+    first_s = world.start_s + 1800
+    assert made(whole, wire.SATELLITE_TERMS, first_s) == made(plain, wire.SATELLITE_TERMS, first_s) != {}
+
+
+def test_terms_every_is_in_whole_minutes_and_implies_terms(world, given, tmp_path):
+    words = "fit", given.observations["SIMF"], given.navigation, given.coordinates, "-o", tmp_path / "out.ioc"
+    run(*words, "--terms-every", 420, "--end", format_time(world.start_s + 900))
+    sets = load_sets(tmp_path / "out.ioc").of_kind(*wire.TERM_KINDS)
+    assert [(one.kind, one.start_min % 15, one.validity_min) for one in sets] == [(4, 14, 1), (4, 7, 7), (2, 0, 15)]
+    for seconds in (30, 90, 960):
+        assert "60 to 900 seconds" in run(*words, "--terms-every", seconds, status=2).stderr
+
+
+def test_a_real_base_gives_beidou_and_glonass_terms_that_a_corrected_file_keeps(data, tmp_path):
+    folder = data / "rovers/f9p-car"
+    rover, nav = folder / "20210610.klt1.ublox.f9p.obs", folder / "network/hksc1610.nav"
+    sets = ionocorr.fit(folder / "network", ionocorr.FitOptions(satellite_terms=True)).sets
+    (further,) = sets.of_kind(wire.FURTHER_TERMS)
+    sigmas_m = {term.satellite: term.sigma_m for term in read_terms(further)[1] if term.term_m is not None}
+    assert {name[0] for name in sigmas_m} == {"C", "R"}
+    assert min(sigma_m for name, sigma_m in sigmas_m.items() if name[0] == "R" or name <= "C18") > 0.6
+    ionocorr.correct_file(sets, rover, tmp_path / "out.rnx", nav)
+    assert Marks.of(next(open_documents(tmp_path / "out.rnx"))).term_systems == "CEGR"
 
 
 def test_validate_reports_positions_with_terms_and_smoothing(world, given):

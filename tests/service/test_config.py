@@ -84,6 +84,8 @@ def stream(address):
         (WATCH + "[sets]\nregion = [60, 40, 0, 9]", "region in [sets] is wrong: latitudes must rise"),
         (WATCH + '[sets]\nmethod = "fourier"', "must be bspline or assimilate"),
         (WATCH + "[sets]\nf107 = 70", "is for the method assimilate"),
+        (WATCH + "[sets]\nterms_every_s = 90", "terms_every_s in [sets] must be 60 to 900 seconds, in whole minutes"),
+        (WATCH + "[sets]\nterms_every_s = 300", "terms_every_s in [sets] needs satellite_terms = true"),
         (WATCH + "[sets]\nsatellite_terms = true", "coordinates in [sets] must name a SINEX or CSV file"),
         (WATCH + '[sets]\nkey_file = "absent.key"', "absent.key: No such file"),
         (WATCH + "[tcp]", "port in [tcp] is missing"),

@@ -259,16 +259,20 @@ def test_a_clock_set_back_and_forth_reissues_nothing(tmp_path, seen):
     assert not site.splines()[60, 3].forecast
 
 
-def test_satellite_terms_follow_the_sets_and_each_new_ephemeris(tmp_path):
+@pytest.mark.parametrize(("every_s", "updates_min"), [(None, []), (420, [52, 59, 67])])
+def test_satellite_terms_follow_the_sets_and_each_new_ephemeris(tmp_path, every_s, updates_min):
     world = replace(WORLD, broadcast_error_m=1.0, hours=1.2)
     world.write(tmp_path / "in")
     (tmp_path / "key").write_text("sixteen or more characters")
     settings = SETTINGS + 'satellite_terms = true\ncoordinates = "in/stations.csv"\nkey_file = "key"\n'
+    settings += f"terms_every_s = {every_s}\n" if every_s else ""
     with running(write_config(tmp_path, settings + "[replay]\nwait_seconds = 0.1\n")) as service:
         wait_for(lambda: (service.status()["time"] or "") >= format_time(START_S + 70 * 60))
     corrector = Corrector(b"sixteen or more characters")
     corrector.feed(archived(tmp_path).to_bytes())
     assert corrector.link.refused == 0
+    minutes = sorted(one.start_min - START_S // 60 for one in archived(tmp_path).of_kind(wire.FURTHER_TERMS))
+    assert [minute for minute in minutes if 45 <= minute < 70] == updates_min
     names = np.unique(world.observations("SIMA").satellite).tolist()
     for minute in (50, 65):  # GPS moves to new ephemerides at minute 60
         terms = [corrector.range_term(int(START_S) + 60 * minute, 47.6, 4.9, name) for name in names]

@@ -12,7 +12,7 @@ from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.packing.pack import Packer
 from ionocorr.sets.collection import Sets
 from ionocorr.sets.frames import Header, read_frames
-from ionocorr.sets.satellite_terms_set import Term, range_terms, read_terms, term_frames
+from ionocorr.sets.satellite_terms_set import Term, range_terms, read_terms, term_frames, update_frames
 from tests.support.made_up import EUROPE, START_S, Waves
 
 ROOT = Path(__file__).parents[2]
@@ -23,6 +23,14 @@ VECTOR = [
     Term("E11", 1023, 0.3, 0.08, (0, 0)),
 ]
 FRAMES = term_frames(VECTOR, EUROPE, START_S)
+FURTHER_VECTOR = [
+    Term("G07", 45, -0.75, 0.14),
+    Term("C21", 60, 0.4, 0.24, (0, 2)),
+    Term("C21", 65, 0.55, 0.24, (3, 5)),
+    Term("J02"),
+    Term("R09", 61, -3.1, 0.67),
+]
+FURTHER_FRAMES = update_frames(FURTHER_VECTOR, EUROPE, START_S + 300, 300)
 
 
 def fed(*frames):
@@ -31,8 +39,9 @@ def fed(*frames):
     return corrector
 
 
-def test_the_documented_vector_is_what_is_sent():
-    assert FRAMES.hex() in (ROOT / "docs/reference/wire-format.md").read_text()
+@pytest.mark.parametrize("frames", [FRAMES, FURTHER_FRAMES], ids=["kind 2", "kind 4"])
+def test_the_documented_vector_is_what_is_sent(frames):
+    assert frames.hex() in (ROOT / "docs/reference/wire-format.md").read_text()
 
 
 @pytest.mark.parametrize(
@@ -70,8 +79,39 @@ def test_a_later_set_overrules_which_ephemeris_is_on_the_air():
         assert corrector.range_term(START_S + 600, 50, 4, "G07", 45)[0] == pytest.approx(-0.9)
 
 
-satellites = st.sampled_from(["G01", "G02", "G32", "E01", "E36"])
-issues = st.sampled_from([0, 1, 2, 254, 255])
+@pytest.mark.parametrize(
+    ("elapsed_s", "satellite", "iode", "expected"),
+    [
+        (299, "G07", 45, (-0.9, 0.141, 45)),
+        (300, "G07", 45, (-0.75, 0.141, 45)),
+        (600, "G07", 45, (-0.9, 0.141, 45)),  # the next update was lost
+        (300, "E11", 1023, (0.3, 0.084, 1023)),
+        (300, "C21", None, (0.4, 0.238, 60)),
+        (599, "C21", None, (0.55, 0.238, 65)),
+        (300, "J02", None, (None, None, None)),
+        (300, "R09", 61, (-3.1, 0.673, 61)),
+        (300, "R09", 63, None),
+        (300, "S23", None, None),
+    ],
+)
+def test_an_update_overrules_the_windows_terms_while_it_lasts(elapsed_s, satellite, iode, expected):
+    for corrector in (fed(FRAMES, FURTHER_FRAMES), fed(FURTHER_FRAMES, FRAMES)):
+        answer = corrector.range_term(START_S + elapsed_s, 50, 4, satellite, iode)
+        assert answer == (expected and pytest.approx(expected, abs=1e-3))
+
+
+def test_a_decoder_that_knows_kind_2_alone_gets_the_same_bytes_and_holds_no_more(monkeypatch):
+    frames = term_frames([*VECTOR, *FURTHER_VECTOR[1:]], EUROPE, START_S) + FURTHER_FRAMES
+    assert Sets.from_bytes(frames).coverage().startswith("3 satellite-term sets")
+    monkeypatch.delitem(wire.KINDS, wire.FURTHER_TERMS)
+    older = fed(frames)
+    assert (older.held(), older.link.unknown, older.link.damaged) == ([FRAMES], 2, 0)
+
+
+NAMES = ["G01", "G02", "G32", "E01", "E36", "C01", "C63", "J10", "R32"]
+ISSUES = [0, 1, 2, 4, 5, 126, 127]
+satellites = st.sampled_from(NAMES)
+issues = st.sampled_from(ISSUES)
 tables = st.dictionaries(st.tuples(satellites, issues), st.none() | st.integers(-399, 399), max_size=20)
 
 
@@ -81,11 +121,11 @@ def test_server_and_device_read_back_what_was_written(sets):
     for age, table in enumerate(sets):
         terms = [Term(name, iode, None if steps is None else steps * 0.05) for (name, iode), steps in table.items()]
         frames += term_frames(terms, pacific, START_S, age_s=60 * age)
-    asked = [(name, iode) for name in ("G01", "G02", "G32", "E01", "E36") for iode in (0, 1, 2, 254, 255, -1)]
+    asked = [(name, iode) for name in NAMES for iode in (*ISSUES, -1)]
     names, iodes = map(np.array, zip(*asked, strict=True))
     lines = Sightlines.of(np.full(len(asked), START_S + 10), -5, -175)
     found, corrector = (
-        range_terms(Sets.from_bytes(frames).of_kind(wire.SATELLITE_TERMS), lines, names, iodes),
+        range_terms(Sets.from_bytes(frames).of_kind(*wire.TERM_KINDS), lines, names, iodes),
         fed(frames),
     )
     for row, (name, iode) in enumerate(asked):
@@ -101,10 +141,18 @@ def test_server_and_device_read_back_what_was_written(sets):
         assert expected == ("faulty" if found.faulty[row] else known)
 
 
-@given(st.binary(max_size=60), st.booleans())
-def test_no_body_makes_a_decoder_raise(noise, good_region):
+@pytest.mark.parametrize(
+    ("satellite", "iodes"), [("G01", (255, 0)), ("C01", (235, 0)), ("J01", (253, 1)), ("R01", (95, 1))]
+)
+def test_issues_of_data_wrap_round(satellite, iodes):
+    (framed,) = Sets.from_bytes(term_frames([Term(satellite, iode, 1.0) for iode in iodes], EUROPE, START_S))
+    assert tuple(term.iode for term in read_terms(framed)[1]) == iodes
+
+
+@given(st.binary(max_size=60), st.booleans(), st.sampled_from(wire.TERM_KINDS))
+def test_no_body_makes_a_decoder_raise(noise, good_region, kind):
     body = read_frames(FRAMES)[0][0].body()[: 5 * good_region] + noise
-    frames = Header(wire.SATELLITE_TERMS, START_S).frames(body)
+    frames = Header(kind, START_S).frames(body)
     answer = fed(frames).range_term(START_S, 50, 4, "G07", 44)
     found = range_terms(read_frames(frames)[0], Sightlines.of([START_S], 50, 4), np.array(["G07"]), np.array([44]))
     assert bool(answer) == (found.faulty[0] or np.isfinite(found.term_m[0]))

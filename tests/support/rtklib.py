@@ -5,9 +5,11 @@ import subprocess
 import numpy as np
 
 
-def rtklib_positions_m(rnx2rtkp, observations, navigation, folder, ionosphere="off", systems=1, interval_s=0):
-    """Earth-fixed positions with a mask of 15 degrees. `systems` adds 1 for GPS and 8 for Galileo."""
-    settings = {"posmode": "single", "navsys": systems, "elmask": 15, "tropopt": "saas", "ionoopt": ionosphere}
+def rtklib_positions_m(
+    rnx2rtkp, observations, navigation, folder, ionosphere="off", systems=1, interval_s=0, mask_deg=15
+):
+    """Earth-fixed positions. `systems` adds 1 for GPS and 8 for Galileo."""
+    settings = {"posmode": "single", "navsys": systems, "elmask": mask_deg, "tropopt": "saas", "ionoopt": ionosphere}
     config = folder / "rtklib.conf"
     config.write_text("".join(f"pos1-{name}={value}\n" for name, value in settings.items()) + "out-solformat=xyz\n")
     command = [rnx2rtkp, "-k", config, "-ti", str(interval_s), observations, navigation]
