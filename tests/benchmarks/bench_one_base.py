@@ -17,7 +17,7 @@ from ionocorr.formats.container import open_documents
 from ionocorr.formats.rinex.obs import read_observations
 from ionocorr.formats.rinex.writer import observation_bytes
 from ionocorr.inputs.gathering import gather
-from tests.benchmarks.common import data_folder
+from tests.benchmarks.common import data_folder, show
 from tests.support.rtklib import rms_m, rtklib_positions_m
 
 SKIPPED_S = 1800
@@ -54,6 +54,10 @@ def dgps_positions_m(rover, network, nav, scratch):
     return np.array([line.split()[2:5] for line in lines if line[:1].isdigit()], float)
 
 
+def bit_rate(sets):
+    return 8 * len(sets.to_bytes()) / sum(end_s - start_s for start_s, end_s in sets.spans())
+
+
 def main():
     if not which("rnx2rtkp"):
         raise SystemExit("this benchmark needs RTKLIB's rnx2rtkp")
@@ -61,7 +65,6 @@ def main():
     folder = data_folder("rovers/hawaii-base")
     about = json.loads((folder / "rover.json").read_text())
     seen, truth_m = read_observations(next(open_documents(folder / about["log"]))), np.array(about["truth"])
-    day_s = np.ptp(seen.epochs_s)
     print("| Fit | `--bytes` | Terms every | bit/s | RTKLIB, single-point | `--solver epoch` |")
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
@@ -77,10 +80,15 @@ def main():
                 ionocorr.position(rover, sets, nav, choices).position_m,
             )
             cells = ["Causal" if causal else "Hindsight", size, f"{every_s} s" if every_s else "no terms"]
-            cells += [f"{8 * len(sets.to_bytes()) / day_s:.1f}", *(f"{rms_m(one - truth_m):.2f}" for one in tracks_m)]
+            cells += [f"{bit_rate(sets):.1f}", *(f"{rms_m(one - truth_m):.2f}" for one in tracks_m)]
             print("|", " | ".join(map(str, cells)), "|", flush=True)
         error_m = rms_m(dgps_positions_m(rover, folder / "network", nav, scratch) - truth_m)
         print(f"| RTKLIB's DGPS | | 30 s | the base's whole stream | {error_m:.2f} | |")
+    for every_s in (900, 60):
+        sets = ionocorr.fit(
+            data_folder("rovers/f9p-open/network"), ionocorr.FitOptions(causal=True, terms_every_s=every_s)
+        ).sets
+        show(f"One base with four systems, causal, terms every {every_s} s", bit_rate(sets), "bit/s")
 
 
 if __name__ == "__main__":

@@ -107,7 +107,7 @@ def test_parts_of_two_sets_for_one_window_stay_apart():
     assert sorted(fed(*mixed).held()) == sorted([SPLIT, other])
 
 
-@pytest.mark.parametrize("tag_version_kind", [0x9F, 0x94, 0xA0, 0x10])
+@pytest.mark.parametrize("tag_version_kind", [0x9F, 0x95, 0xA0, 0x10])
 def test_unknown_kinds_and_versions_are_skipped(tag_version_kind):
     payload = bytearray(level(9)[3:-3])
     payload[2] = tag_version_kind
