@@ -38,9 +38,8 @@ def _filtering(inputs: Inputs, options: FitOptions, background: Background | Non
         tracker, recent = read_state(Path(options.resume).read_bytes(), str(options.resume), background, given)
         if tracker.prior.published != published:
             raise InputError("was saved with the other preset; resume it with the same", options.resume)
-    return Filtering(
-        tracker, lag_steps(options.lead_minutes) if options.causal else 0, recent, _soundings_of(inputs, options)
-    )
+    lag = lag_steps(options.lead_minutes) if options.causal else 0
+    return Filtering(tracker, lag, recent, _soundings_of(inputs, options), inputs.navigation)
 
 
 def _soundings_of(inputs: Inputs, options: FitOptions) -> Callable[[Rays], Sequence[Soundings]]:

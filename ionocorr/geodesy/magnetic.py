@@ -1,5 +1,7 @@
 """Magnetic coordinates: dip latitude, and the solar-geomagnetic frame."""
 
+from functools import cache
+
 import numpy as np
 
 from ionocorr.arrays import Floats
@@ -23,6 +25,7 @@ _GAUSS = (
     (4, 3, -309.4, 199.7),
     (4, 4, 48.0, -349.7),
 )
+_TABLE_DEG = 3
 _F_LAYER_RADIUS = 1 + 350 / EARTH_RADIUS_KM
 
 
@@ -51,6 +54,22 @@ def dip_latitude_deg(points: Floats) -> Floats:
     down = np.sum(upward * points, axis=-1)
     level = np.linalg.norm(upward - down[:, None] * points, axis=-1)
     return np.degrees(np.arctan2(down, 2 * level))
+
+
+def quick_dip_latitude_deg(points: Floats) -> Floats:
+    """`dip_latitude_deg` read from a table, for many points."""
+    lat_deg, lon_deg = lat_lon_deg(points)
+    rows, columns = (np.minimum(lat_deg, 89.999) + 90) / _TABLE_DEG, (lon_deg + 180) % 360 / _TABLE_DEG
+    row, column = rows.astype(np.intp), columns.astype(np.intp)
+    table, north, east = _dip_table(), rows - row, columns - column
+    south_deg, north_deg = (table[r, column] * (1 - east) + table[r, column + 1] * east for r in (row, row + 1))
+    return south_deg + north * (north_deg - south_deg)
+
+
+@cache
+def _dip_table() -> Floats:
+    lat_deg, lon_deg = np.arange(-90, 91, _TABLE_DEG)[:, None], np.arange(-180, 181 + _TABLE_DEG, _TABLE_DEG)
+    return dip_latitude_deg(local_axes(lat_deg, lon_deg)[..., 2, :].reshape(-1, 3)).reshape(len(lat_deg), -1)
 
 
 def solar_geomagnetic(points: Floats, gps_seconds: Floats) -> Floats:

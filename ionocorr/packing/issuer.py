@@ -36,7 +36,7 @@ class Issuer:
         self._end_s = math.inf  # where the data end, if that is known to be inside their last window
         self._since: dict[Station, float] = {}  # the first window with each station's data
         self._busy: list[int] = []  # the windows with data, rising
-        self._packer: tuple[Region, Packer] | None = None
+        self._packer: tuple[tuple[Region, list[tuple[float, float]]], Packer] | None = None
         self._klobuchar_until_s = -math.inf
 
     def note_earlier(self, joined: Mapping[Station, int], windows: Iterable[int]) -> None:
@@ -65,16 +65,22 @@ class Issuer:
     def region(self, window: float = math.inf) -> Region:
         if self._region:
             return self._region
-        known = [one for one, since in self._since.items() if not self._lag or since <= window - self._lag]
-        return Region.around([one.lat_deg for one in known], [one.lon_deg for one in known], MARGIN_KM)
+        sites_deg = self._sites_deg(window)
+        return Region.around([lat for lat, _ in sites_deg], [lon for _, lon in sites_deg], MARGIN_KM)
+
+    def _sites_deg(self, window: float) -> list[tuple[float, float]]:
+        """Of the stations that the window may know of."""
+        known = (one for one, since in self._since.items() if not self._lag or since <= window - self._lag)
+        return sorted((one.lat_deg, one.lon_deg) for one in known)
 
     def frames(self, estimate: Estimate, window: int, navigation: Navigation | None = None) -> bytes:
         """Empty if the estimate has no answer. Each day's first window also carries the Klobuchar terms."""
         region, start_s = self.region(window), window * WINDOW_S
         if not _answers(estimate, region, window):
             return b""
-        if not self._packer or self._packer[0] != region:
-            self._packer = region, Packer(region, self._budget_bytes, self._key)
+        sites_deg = sorted({(round(lat, 1), round(lon, 1)) for lat, lon in self._sites_deg(window)})
+        if not self._packer or self._packer[0] != (region, sites_deg):
+            self._packer = (region, sites_deg), Packer(region, self._budget_bytes, self._key, np.array(sites_deg))
         count = bisect_right(self._busy, window - self._lag)
         if count:
             latest = self._busy[count - 1]

@@ -11,7 +11,7 @@ from ionocorr.sets.centred import Centred
 from ionocorr.sets.spline_set import Grid, Taps, cosines
 
 _COVERED_DEG = 12  # rays lower than this may leave the grid, where it holds its edge values
-_CELL_ASPECT = 1.4  # the ionosphere changes faster northward than eastward, so cells are wider than they are tall
+_CELL_ASPECT = 1.7  # the ionosphere changes faster northward than eastward, so cells are wider than they are tall
 _COEFFICIENTS_PER_TERM = 2.0
 _HALF_A_CELL_CODE = 1.04
 

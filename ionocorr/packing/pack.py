@@ -23,12 +23,12 @@ MIN_BUDGET_BYTES = 40
 _Shells = tuple[tuple[int, float], ...]
 _ONE_SHELL: _Shells = ((450, 1.0),)
 _TWO_SHELLS: _Shells = ((350, 0.7), (1500, 0.3))
-_THREE_SHELLS: _Shells = ((300, 0.48), (750, 0.32), (3000, 0.2))
+_THREE_SHELLS: _Shells = ((300, 0.47), (850, 0.32), (4500, 0.21))
 _TWO_SHELLS_UNDER_BYTES = 96  # from here on a third shell is always worth its header
-_RATE_SHARE = 0.14  # of each shell's terms
-_UNKNOWNS_PER_BIT = 0.45
+_RATE_SHARE = 0.11  # of each shell's terms
+_UNKNOWNS_PER_BIT = 0.7
 _MAX_UNKNOWNS = 1200
-_RAYS_PER_UNKNOWN = 7
+_RAYS_PER_UNKNOWN = 6
 _LEAST_RAYS = 2000
 _FIXED_BYTES = 30  # about what a set spends before its first term
 _SIGMA_RAYS = 128
@@ -85,15 +85,21 @@ class Packer:
     """Makes sets for `region`, widened to whole degrees, whose frames take at most `budget_bytes` each.
 
     The bytes depend on the estimate within the window, never on earlier calls. Make one and use it for all windows.
-    With a `key` the frames are signed, within the same budget.
+    With a `key` the frames are signed, within the same budget. With `sites_deg`, rows of the stations' latitudes and
+    longitudes, the ground near those is favoured.
     """
 
-    def __init__(self, region: Region, budget_bytes: int, key: bytes | None = None) -> None:
+    def __init__(
+        self, region: Region, budget_bytes: int, key: bytes | None = None, sites_deg: Floats | None = None
+    ) -> None:
         if budget_bytes < MIN_BUDGET_BYTES:
             raise InputError(f"{budget_bytes} bytes cannot hold a set; the least is {MIN_BUDGET_BYTES}")
         self._box, self._budget_bytes, self._key = whole_degrees(region), budget_bytes, key
         unknowns = min(round(_UNKNOWNS_PER_BIT * 8 * (budget_bytes - _FIXED_BYTES)), _MAX_UNKNOWNS)
         self._users = Users.across(region_of(*self._box), max(_LEAST_RAYS, _RAYS_PER_UNKNOWN * unknowns))
+        self._even_weights = self._users.weights
+        if sites_deg is not None and len(sites_deg):
+            self._users = self._users.favouring(sites_deg, region_of(*self._box))
         choices = [_ONE_SHELL, _THREE_SHELLS]
         if budget_bytes < _TWO_SHELLS_UNDER_BYTES:
             choices.append(_TWO_SHELLS)
@@ -135,7 +141,7 @@ class Packer:
     def _sigma_terms(self, basis: CosineBasis, sigma_m: Floats, error_m: Floats, bits: int) -> Terms:
         """A smooth map of the estimate's sigma with the packing error added, in as many terms as `bits` hold."""
         ratio = basis.ratio[:_SIGMA_RAYS]
-        packing_m2 = np.average((error_m / basis.ratio) ** 2, weights=self._users.weights)
+        packing_m2 = self._even_weights @ (error_m / basis.ratio)[: len(self._even_weights)] ** 2
         wanted = np.log((sigma_m / ratio) ** 2 + packing_m2 + _LEAST_SIGMA_M**2) / 2
         design = basis.matrix(_SIGMA_TERMS)[:_SIGMA_RAYS] / ratio[:, None]
         # An error common to all rays grows less with obliquity than a set's sigma does. Left in, that would pass for a

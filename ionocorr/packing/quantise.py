@@ -15,7 +15,7 @@ from firmware_host import spline
 from ionocorr.arrays import Floats, Ints
 from ionocorr.sets.spline_set import Terms, count_bits, fold, rice_widths, step_sizes, term_bits
 
-_RIDGE = 0.007  # on the finest term
+_RIDGE = 0.018  # on the finest term
 _RIDGE_POWER = 1.5
 _WORTH_OF_A_BIT = 0.1155  # in squared steps: the slope of a uniform quantiser's error against its rate, ln(4) / 12
 _DEAD_ZONE = 0.1  # in steps: rounding leans toward zero, which is cheaper to send

@@ -1,6 +1,5 @@
 """Imaginary users all over a region. Sets and exports are fitted to what these would see."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
 
@@ -8,13 +7,16 @@ import numpy as np
 
 from ionocorr.arrays import Floats
 from ionocorr.geodesy.region import Region
-from ionocorr.geodesy.sightlines import Sightlines
+from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, Sightlines, lat_lon_deg, local_axes
 
 _ORBIT_HEIGHT_KM = 20_200
 _LEAST_RAYS = 500
 _LOWEST_DEG = 5.0
 _LOWEST_WEIGHT = 0.02
-_POLAR_HOLE_WEIGHT = 0.3
+_GLONASS_ONLY_WEIGHT, _NO_ORBIT_WEIGHT = 0.3, 0.05
+_TAPER_KM = 400.0  # this far from any station, a user weighs half as much
+_FEW_SITES, _SAME_SITE_KM = 3, 50.0
+_BESIDE_KM, _BESIDE_SHARE = 60.0, 0.8  # users within this of a lone station have this share of the weight
 
 
 @dataclass(frozen=True)
@@ -33,9 +35,10 @@ class Users:
         # Seen from the ground, satellites thin out about linearly from the horizon to the zenith.
         elevation_deg = 90 - (90 - _LOWEST_DEG) * np.sqrt(rise)
         lines = Sightlines(time, lat_deg, region.west_deg + east * region.width_deg, 360 * turn, elevation_deg)
-        # Few receivers use rays under 15 degrees, and only GLONASS orbits reach past 56 degrees of latitude.
+        # Few receivers use rays under 15 degrees. Only GLONASS orbits reach past 56 degrees of latitude, to 65.
         weights = np.interp(elevation_deg, (_LOWEST_DEG, 15), (_LOWEST_WEIGHT, 1))
-        weights[np.abs(lines.pierce(_ORBIT_HEIGHT_KM)[0][:, 2]) > math.sin(math.radians(57))] *= _POLAR_HOLE_WEIGHT
+        orbit_lat_deg = np.abs(lat_lon_deg(lines.pierce(_ORBIT_HEIGHT_KM)[0])[0])
+        weights *= np.select([orbit_lat_deg > 66, orbit_lat_deg > 57], [_NO_ORBIT_WEIGHT, _GLONASS_ONLY_WEIGHT], 1.0)
         return cls(lines, weights / weights.sum())
 
     @classmethod
@@ -45,11 +48,44 @@ class Users:
         lines = Sightlines(*np.hstack([astuple(part.lines) for part in parts]))
         return cls(lines, np.concatenate([part.weights for part in parts]) / len(parts))
 
+    def favouring(self, sites_deg: Floats, region: Region) -> "Users":
+        """With more weight near stations, whose latitudes and longitudes are the rows of `sites_deg`.
+
+        Far from them the estimate is poor, and bits spent there are wasted. Where the region holds only a few sites,
+        half as many users again stand close beside them. The others stay first, as they were.
+        """
+        sites = local_axes(*sites_deg.T)[:, 2]
+        away_km = _apart_km(local_axes(self.lines.lat_deg, self.lines.lon_deg)[:, 2], sites).min(axis=1)
+        weights = self.weights / (1 + (away_km / _TAPER_KM) ** 2)
+        weights /= weights.sum()
+        inside = region.contains(*sites_deg.T)
+        site_count = np.sum(1 / np.sum(_apart_km(sites[inside], sites[inside]) < _SAME_SITE_KM, axis=1))
+        if not 0 < round(site_count) <= _FEW_SITES:
+            return Users(self.lines, weights)
+        count, share = len(self.lines) // 2, _BESIDE_SHARE / site_count
+        lat_deg, lon_deg = _beside(sites_deg[inside], count)
+        beside = replace(self.lines[:count], lat_deg=lat_deg, lon_deg=lon_deg)
+        lines = Sightlines(*np.hstack([astuple(self.lines), astuple(beside)]))
+        return Users(lines, np.r_[(1 - share) * weights, share * self.weights[:count] / self.weights[:count].sum()])
+
     def during(self, start_s: float, length_s: float) -> Sightlines:
         return self.at(start_s + length_s * self.lines.gps_seconds)
 
     def at(self, gps_seconds: Floats) -> Sightlines:
         return replace(self.lines, gps_seconds=gps_seconds)
+
+
+def _apart_km(first: Floats, second: Floats) -> Floats:
+    """Chords between unit vectors, each with each."""
+    return EARTH_RADIUS_KM * np.sqrt(np.maximum(2 - 2 * first @ second.T, 0))
+
+
+def _beside(sites_deg: Floats, count: int) -> tuple[Floats, Floats]:
+    """Latitudes and longitudes around the sites, as many at each distance."""
+    which, away, turn = _halton(count, (13, 2, 3))
+    east, north, up = np.moveaxis(local_axes(*sites_deg[(which * len(sites_deg)).astype(int)].T), 1, 0)
+    outward = east * np.sin(2 * np.pi * turn)[:, None] + north * np.cos(2 * np.pi * turn)[:, None]
+    return lat_lon_deg(up + outward * (away * _BESIDE_KM / EARTH_RADIUS_KM)[:, None])
 
 
 def _halton(count: int, bases: tuple[int, ...]) -> Floats:

@@ -56,10 +56,11 @@ class Estimator:
         times_s = rays.gps_seconds[rays.gps_seconds < window * WINDOW_S]
         if len(times_s):
             self.tracker.tally = Tally()
-            for _ in self.tracker.take(rays, times_s.max() - 60 * self._options.late_minutes):
+            until_s = times_s.max() - 60 * self._options.late_minutes
+            for _ in self.tracker.take(rays, until_s, navigation=orbits.navigation):
                 pass
         self._ahead = ahead = _fork(self.tracker)
-        for _ in ahead.take(rays, window * WINDOW_S):
+        for _ in ahead.take(rays, window * WINDOW_S, navigation=orbits.navigation):
             pass
         if ahead.step is None or ahead.step >= window:  # no data yet, or the clock has been set back
             self.findings = Findings()

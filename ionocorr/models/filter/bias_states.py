@@ -7,6 +7,8 @@ import numpy as np
 
 from ionocorr.arrays import Floats, Ints
 from ionocorr.formats.products.biases import CodeBiases
+from ionocorr.geodesy.ephemerides import Navigation
+from ionocorr.geodesy.signals import L1_HZ, frequency_hz
 from ionocorr.geodesy.timescales import DAY_S, WINDOW_S
 from ionocorr.models.estimate import Bias
 from ionocorr.models.filter.kalman import Filter
@@ -17,6 +19,9 @@ Key = tuple[str, str, str]  # the kind, the owner and the code pair
 # In nanoseconds; for a sensor, in TECU.
 UNKNOWN_SIGMA = {RECEIVER: 30.0, SATELLITE: 8.0, SENSOR: 20.0}
 _GIVEN_SIGMA = {RECEIVER: 1.0, SATELLITE: 0.2}
+# By system and the two bands that its broadcast group delay compares. GPS's is for the P codes, and leaves out the
+# bias of the civil code; BeiDou's has another datum on each generation of satellites.
+_BROADCAST_SIGMA = {"G12": 1.2, "E15": 0.5, "C26": 3.0}
 _DRIFT_A_DAY = {RECEIVER: 0.3, SATELLITE: 0.05, SENSOR: 0.05}
 
 
@@ -32,17 +37,31 @@ class BiasStates:
         return np.array([_DRIFT_A_DAY[kind] for kind, _, _ in self.index]) ** 2 * (WINDOW_S / DAY_S)
 
     def find(
-        self, keys: Sequence[Key], kalman: Filter, given: CodeBiases, gps_seconds: float, random: np.random.Generator
+        self,
+        keys: Sequence[Key],
+        kalman: Filter,
+        given: CodeBiases,
+        navigation: Navigation | None,
+        gps_seconds: float,
+        random: np.random.Generator,
     ) -> Ints:
-        """Each key's number among the constants. New ones join the filter, at a file's value if there is one."""
+        """Each key's number among the constants.
+
+        New ones join the filter at a file's value, or else at the broadcast group delay. The two have different datums,
+        so the broadcast serves only where there is no file at all.
+        """
         priors = []
         for key in sorted(set(keys) - self.index.keys()):
             kind, owner, pair = key
             value_ns = None if kind == SENSOR else given.difference_ns(owner, pair, gps_seconds)
-            priors.append((0.0, UNKNOWN_SIGMA[kind]) if value_ns is None else (value_ns, _GIVEN_SIGMA[kind]))
-            self.index[key] = len(self.index)
             if value_ns is not None:
+                priors.append((value_ns, _GIVEN_SIGMA[kind]))
                 self.given_pairs.add(pair)
+            elif kind == SATELLITE and navigation and not given:
+                priors.append(_broadcast_ns(navigation, owner, pair, gps_seconds))
+            else:
+                priors.append((0.0, UNKNOWN_SIGMA[kind]))
+            self.index[key] = len(self.index)
         if priors:
             mean, sigma = np.transpose(priors)
             kalman.add_constants(mean, sigma, random)
@@ -54,6 +73,9 @@ class BiasStates:
             return None, None
         row = 2 * kalman.modes + self.index[SENSOR, name, ""]
         return float(kalman.columns[row, 0]), float(np.sqrt(kalman.covariance[row, row]))
+
+    def receivers(self) -> Ints:
+        return np.array([number for (kind, _, _), number in self.index.items() if kind == RECEIVER], int)
 
     def code_biases(self, kalman: Filter) -> tuple[Bias, ...]:
         """Where no file has set a pair's datum, its satellites' mean is held to zero."""
@@ -70,3 +92,18 @@ class BiasStates:
             sigmas = np.sqrt(np.maximum(np.diag(datum @ kalman.covariance[np.ix_(rows, rows)] @ datum.T), 0))
             biases += [Bias(k[1], pair, v, s) for k, v, s in zip(keys, values.tolist(), sigmas.tolist(), strict=True)]
         return tuple(biases)
+
+
+def _broadcast_ns(navigation: Navigation, satellite: str, pair: str, gps_seconds: float) -> tuple[float, float]:
+    """A satellite's bias and its sigma, from the last ephemeris sent before a time."""
+    system, first, second = pair.replace("-", " ").split()
+    sigma_ns = _BROADCAST_SIGMA.get(system + first[1] + second[1])
+    row = int(navigation.select([satellite], [gps_seconds], "newest", grace_s=DAY_S, healthy_only=False)[0])
+    if sigma_ns is None or row < 0:
+        return 0.0, UNKNOWN_SIGMA[SATELLITE]
+    record = navigation.records[row]
+    if system == "C":
+        value_s = record["group_delay_s"]  # B1I against B3I, as it is
+    else:
+        value_s = (1 - (L1_HZ / frequency_hz(system, second[1])) ** 2) * record["dispersion_s"]
+    return (1e9 * float(value_s), sigma_ns) if np.isfinite(value_s) else (0.0, UNKNOWN_SIGMA[SATELLITE])

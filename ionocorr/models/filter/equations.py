@@ -4,8 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
+from scipy import spatial
 
 from ionocorr.arrays import Floats, Ints, Strings
+from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, Sightlines
 from ionocorr.geodesy.signals import SYSTEM_NAMES
 from ionocorr.geodesy.timescales import WINDOW_S
 from ionocorr.models.filter.bias_states import RECEIVER, SATELLITE, SENSOR, Key
@@ -15,13 +17,14 @@ from ionocorr.observe.rays import Rays
 from ionocorr.observe.soundings import Soundings
 
 PHASE, CODE, SOUNDING = range(3)
-WANDER_TECU = 0.12  # how far unmodelled structure moves a ray at the zenith in one step, before scaling
-_ROUGHNESS_WEIGHT = 3.0
+WANDER_TECU = 0.05  # how far unmodelled structure moves a ray at the zenith in one step, before scaling
+_WANDER_TRAITS = np.array([0.8, 1.2, 0.9, -1.0])  # its logarithm rises by this much with each climate trait
+ROUGHNESS_WEIGHT = 13.0
 _PHASE_FLOOR_TECU = 0.02
-_CODE_TECU = 3.0  # a piece's mean code at the zenith: multipath does not average out within it
+_CODE_TECU = 4.0  # a piece's mean code at the zenith: multipath does not average out within it
 _SOUNDING_TECU = 1.5
 _CODE_MASK_DEG = 15.0
-_CODE_EVERY = 2  # steps; successive pieces' multipath is too alike to count twice
+_SAME_PATH_KM = 60.0  # rays that cross the F layer this close together meet the same fine structure
 
 FindConstants = Callable[[Sequence[Key]], Ints]
 
@@ -59,32 +62,47 @@ class Equations:
         return design
 
 
-def of_rays(rays: Rays, pieces: Pieces, field: Field, step: int, find: FindConstants) -> Equations:
+@dataclass(frozen=True)
+class Ends:
+    """The field along each piece's last ray, and then along each one's first."""
+
+    lines: Sightlines
+    tecu: Floats  # the background
+    design: Floats  # from a step's values and changes to the departure from it
+    traits: Floats | None
+
+    @classmethod
+    def of(cls, rays: Rays, pieces: Pieces, field: Field, step: int) -> "Ends":
+        lines = rays.lines[np.r_[pieces.last, pieces.first]]
+        along = field.along(lines)
+        return cls(lines, *field.design(lines, step, along), along.traits)
+
+
+def of_rays(rays: Rays, pieces: Pieces, seen: Ends, published: bool, with_code: bool, find: FindConstants) -> Equations:
     """GLONASS gives no code rows: a receiver's bias differs for each of its channels."""
     count, last = len(pieces), pieces.last
-    ends = rays.lines[np.r_[last, pieces.first]]
-    tecu, design = field.design(ends, step)
+    ends, tecu, design = seen.lines, seen.tecu, seen.design
     owner = np.array([station.name for station in rays.stations])[rays.station[last]]
     system = rays.satellite[last].astype("U1")
     group = np.array([SYSTEM_NAMES.get(letter, letter) for letter in system.tolist()])
     sin_elevation = np.sin(np.radians(ends.elevation_deg.reshape(2, -1).mean(axis=0)))
     share = -np.diff(ends.gps_seconds.reshape(2, -1), axis=0)[0] / WINDOW_S  # of a step, that each piece spans
 
-    smooth_variance = (WANDER_TECU / sin_elevation) ** 2 * share + _PHASE_FLOOR_TECU**2
+    wander_tecu = WANDER_TECU / sin_elevation * (1.0 if seen.traits is None else restlessness(seen.traits[:count]))
+    smooth_variance = wander_tecu**2 * share + _PHASE_FLOOR_TECU**2
+    crowding = _crowding(ends[:count])
     changes = Equations(
         design[:count] - design[count:],
         rays.phase_tecu[last] - rays.phase_tecu[pieces.first] - (tecu[:count] - tecu[count:]),
-        smooth_variance + _ROUGHNESS_WEIGHT * pieces.roughness_tecu2 * share,
-        smooth_variance,
+        (smooth_variance + ROUGHNESS_WEIGHT * pieces.roughness_tecu2 * share) * crowding,
+        smooth_variance * crowding,
         np.zeros((count, 2), int),
         np.zeros((count, 2)),
         np.full(count, PHASE),
         owner,
         group,
     )
-    published = field.prior.published
-    due = published or step % _CODE_EVERY == 0
-    coded = np.flatnonzero(due & (system != "R") & (ends.elevation_deg[:count] >= _CODE_MASK_DEG))
+    coded = np.flatnonzero(with_code & (system != "R") & (ends.elevation_deg[:count] >= _CODE_MASK_DEG))
     pairs = [rays.pairs[pair] for pair in rays.pair[last[coded]]]
     keys = [(RECEIVER, name, pair) for name, pair in zip(owner[coded].tolist(), pairs, strict=True)]
     keys += [(SATELLITE, name, pair) for name, pair in zip(rays.satellite[last[coded]].tolist(), pairs, strict=True)]
@@ -105,6 +123,19 @@ def of_rays(rays: Rays, pieces: Pieces, field: Field, step: int, find: FindConst
         group[coded],
     )
     return levels if published else Equations.join([changes, levels])
+
+
+def restlessness(traits: Floats) -> Floats:
+    """The factor on `WANDER_TECU` where the climate has these traits."""
+    return np.exp(traits @ _WANDER_TRAITS)
+
+
+def _crowding(lines: Sightlines) -> Floats:
+    """How many rays share each one's fine structure, itself included. Together they weigh as one."""
+    points = lines.pierce(350)[0] * (EARTH_RADIUS_KM / _SAME_PATH_KM)
+    pairs = spatial.KDTree(points).query_pairs(3, output_type="ndarray")
+    shared = np.exp(-np.sum((points[pairs[:, 0]] - points[pairs[:, 1]]) ** 2, axis=1))
+    return np.ones(len(lines)) + np.bincount(pairs.ravel(), np.repeat(shared, 2), len(lines))
 
 
 def of_soundings(soundings: Soundings, field: Field, step: int, find: FindConstants) -> Equations:

@@ -11,29 +11,35 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ionocorr.arrays import Floats, Ints
+from ionocorr.geodesy.magnetic import quick_dip_latitude_deg
 from ionocorr.geodesy.mapping import modified_mapping
-from ionocorr.geodesy.sightlines import Sightlines, lat_lon_deg, local_axes
-from ionocorr.geodesy.timescales import DAY_S, WINDOW_S
+from ionocorr.geodesy.sightlines import Sightlines, lat_lon_deg
+from ionocorr.geodesy.timescales import WINDOW_S
 from ionocorr.models.background import Background
+from ionocorr.models.climate import Climate, lagging_sun
 from ionocorr.models.filter.kalman import Dynamics
 from ionocorr.models.filter.layers import NOMINAL_TECU, Basis, Layer
 from ionocorr.models.filter.prior import Prior
 
 _FLUX_MEMORY_H = 100.0
-_PEAK_KM = 350.0
-_DESIGNS_KEPT = 6
+_CLIMATE_SIGMA = 0.4  # of the climate's amplitude, as a share of it
+_CLIMATE_KM, _TRAITS_KM, _MAPPING_KM = 330.0, 400.0, 350.0
+_PATHS_KEPT = 6
 _PLASMASPHERE_TECU = 3.0
 
 
 @dataclass(frozen=True)
 class Field:
-    """The filter's values are the amplitudes of each layer's modes in turn, and last the background's solar flux."""
+    """The filter's values are the amplitudes of each layer's modes in turn, and last the background's solar flux.
+
+    With no `background`, the climate formula stands in for one, and its amplitude for the flux.
+    """
 
     prior: Prior
     sites_deg: Floats  # rows of latitude and longitude: the stations that the layers were laid over
     bases: tuple[Basis, ...]
     background: Background | None
-    _recent_designs: dict[bytes, list[sparse.csr_array]] = field(default_factory=dict, init=False, repr=False)
+    _recent_paths: dict[bytes, "_Paths"] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def over(cls, prior: Prior, sites_deg: Floats, background: Background | None) -> "Field":
@@ -74,15 +80,30 @@ class Field:
         """`analysis_s` is when a forecast's data ended. Only the published form needs it."""
         if self.prior.published and self.background:
             return self._along_thin_shell(lines, self.background, analysis_s)
-        points, slant = lines.pierce(_PEAK_KM)
-        tecu, unknown_tecu = self.background.terms(lines) if self.background else np.zeros((2, len(lines)))
-        if self.background is None:
-            expected_tecu = _sunlit_tecu(points, lines.gps_seconds)
+        paths, times_s = self._paths(lines), lines.gps_seconds
+        if self.prior.outdated:
+            return self._along_sunlit(lines, paths)
+        climate = Climate.at(paths.peak, paths.peak_dip_deg, times_s)
+        if self.background:
+            tecu, unknown_tecu = self.background.terms(lines)
         else:
+            tecu = climate.tecu * paths.climate_slant
+            unknown_tecu = _CLIMATE_SIGMA * tecu
+        logs = np.column_stack([np.log((climate.tecu + _PLASMASPHERE_TECU) / NOMINAL_TECU), climate.traits])
+        factors = np.exp(np.array([(layer.follows, *layer.traits) for layer in self.prior.layers]) @ logs.T)
+        return Along(tecu + paths.means_tecu, unknown_tecu, paths.designs(times_s), list(factors), climate.traits)
+
+    def _along_sunlit(self, lines: Sightlines, paths: "_Paths") -> "Along":
+        """As an outdated prior has it: sigmas follow the background or else the Sun, and no climate is added."""
+        points, slant = lines.pierce(_MAPPING_KM)
+        if self.background:
+            tecu, unknown_tecu = self.background.terms(lines)
             expected_tecu = np.maximum(tecu, 0) / slant + _PLASMASPHERE_TECU
+        else:
+            tecu, unknown_tecu = np.zeros((2, len(lines)))
+            expected_tecu = 5 + 3 * np.logaddexp(0, 6 * lagging_sun(points, lines.gps_seconds))
         factors = [(expected_tecu / NOMINAL_TECU) ** layer.follows for layer in self.prior.layers]
-        means_tecu = sum(layer.mean_slant_tecu(lines) for layer in self.layers_with_means)
-        return Along(tecu + means_tecu, unknown_tecu, self._designs(lines), factors)
+        return Along(tecu + paths.means_tecu, unknown_tecu, paths.designs(lines.gps_seconds), factors)
 
     def design(self, lines: Sightlines, step: int, along: "Along | None" = None) -> tuple[Floats, Floats]:
         """The background, and the matrix from a step's values and changes to the departure from it."""
@@ -107,20 +128,39 @@ class Field:
             scale_tecu = background.slant_tec(Sightlines.of(analysis_s, *place_deg))
         factor = (np.maximum(scale_tecu, 0) / NOMINAL_TECU) ** layer.follows
         factor *= mapping / plain_mapping  # the designs hold the plain one
-        return Along(vertical_tecu * mapping, unknown_tecu * mapping, self._designs(lines), [factor])
+        designs = self._paths(lines).designs(lines.gps_seconds)
+        return Along(vertical_tecu * mapping, unknown_tecu * mapping, designs, [factor])
 
-    def _designs(self, lines: Sightlines) -> list[sparse.csr_array]:
-        """Packing asks for the same directions in every window, and only the Sun's layer moves under them."""
+    def _paths(self, lines: Sightlines) -> "_Paths":
+        """Packing asks for the same directions in every window, so the last few are kept."""
         key = np.concatenate([lines.lat_deg, lines.lon_deg, lines.azimuth_deg, lines.elevation_deg]).tobytes()
-        known = self._recent_designs.pop(key, None)
-        designs = [
-            known[number] if known and not basis.layer.sun_fixed else basis.design(lines)
-            for number, basis in enumerate(self.bases)
+        paths = self._recent_paths.pop(key) if key in self._recent_paths else _Paths(self, lines)
+        self._recent_paths[key] = paths
+        if len(self._recent_paths) > _PATHS_KEPT:
+            del self._recent_paths[next(iter(self._recent_paths))]
+        return paths
+
+
+class _Paths:
+    """All that a field needs of some directions and that does not depend on the time."""
+
+    def __init__(self, layers: Field, lines: Sightlines) -> None:
+        self.peak = lines.pierce(_TRAITS_KM)[0]
+        self.peak_dip_deg, self.climate_slant = quick_dip_latitude_deg(self.peak), lines.pierce(_CLIMATE_KM)[1]
+        self.means_tecu = sum(layer.mean_slant_tecu(lines) for layer in layers.layers_with_means)
+        self._crossings = []
+        for basis in layers.bases:
+            points, slant = lines.pierce(basis.layer.height_km)
+            self._crossings.append((basis.grid, basis.grid.places(points), slant))
+        self._designs: list[sparse.csr_array] = []
+
+    def designs(self, gps_seconds: Floats) -> list[sparse.csr_array]:
+        """By layer, from coefficients to slant TEC. Only the Sun's layers move under the lines."""
+        self._designs = [
+            self._designs[number] if self._designs and not grid.sun_fixed else grid.design(places, gps_seconds, slant)
+            for number, (grid, places, slant) in enumerate(self._crossings)
         ]
-        self._recent_designs[key] = designs
-        if len(self._recent_designs) > _DESIGNS_KEPT:
-            del self._recent_designs[next(iter(self._recent_designs))]
-        return designs
+        return self._designs
 
 
 @dataclass(frozen=True)
@@ -130,7 +170,8 @@ class Along:
     tecu: Floats  # the background, and the layers' means
     unknown_tecu: Floats  # the background's change for one sigma of solar flux
     designs: list[sparse.csr_array]  # by layer, from coefficients to slant TEC
-    factors: Sequence[Floats]  # by layer and line: the scale that `Layer.follows` gives
+    factors: Sequence[Floats]  # by layer and line: the scale that `Layer.follows` and `Layer.traits` give
+    traits: Floats | None = None  # the climate's, where the prior follows it
 
     def each_layer(self, coefficients: Iterable[Floats]) -> list[Floats]:
         """The slant TEC of each layer, for each column of its coefficients."""
@@ -141,12 +182,3 @@ class Along:
 def phase(lines: Sightlines, step: int) -> Floats:
     """From -1 at the step's start to 0 at its end."""
     return (lines.gps_seconds - (step + 1) * WINDOW_S) / WINDOW_S
-
-
-def _sunlit_tecu(points: Floats, gps_seconds: Floats) -> Floats:
-    """A bare guess at vertical TEC from the Sun's height an hour earlier. Only its shape is used."""
-    days = gps_seconds / DAY_S
-    declination_deg = -23.44 * np.cos(2 * np.pi * (days + 15) / 365.2422)  # the count starts 15 days after a solstice
-    sun = local_axes(declination_deg, 195 - 360 * (days % 1))[:, 2]  # 15 degrees east of where it stands now
-    cos_zenith = np.sum(sun * points, axis=1)
-    return 5 + 3 * np.logaddexp(0, 6 * cos_zenith)  # a smooth ramp, from 5 TECU at night to 23 under the Sun

@@ -6,18 +6,19 @@ function of the state, filtered, smoothed or forecast, with no covariance stored
 The smoother is the fast state smoother of Durbin and Koopman (Time Series Analysis by State Space Methods, 4.6.2).
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from ionocorr.arrays import Floats, Ints
 from ionocorr.models.cholesky import inverse_root
 
 MEMBERS = 48
 BATCH_ROWS = 400  # observations are taken this many at a time, which keeps the cost linear in their number
-OUTLIER_SIGMAS = 2.5  # a residual beyond this loses weight
+OUTLIER_SIGMAS = 3.0  # a residual beyond this loses weight
 
 
 @dataclass(frozen=True)
@@ -118,6 +119,12 @@ class Filter:
         self.columns = np.vstack([self.columns, added])
         self.covariance = linalg.block_diag(self.covariance, np.diag(sigma**2))
 
+    def take_constants(self, other: "Filter") -> None:
+        """Those of another filter, with their covariance. This one must have none."""
+        rows = slice(2 * other.modes, None)
+        self.columns = np.vstack([self.columns, other.columns[rows]])
+        self.covariance = linalg.block_diag(self.covariance, other.covariance[rows, rows])
+
     def loosen(self, constants: Ints, sigma: float, random: np.random.Generator) -> None:
         """Let some of the constants jump."""
         rows = 2 * self.modes + constants
@@ -159,7 +166,8 @@ class Filter:
     ) -> Residuals:
         """Take in a batch of observations, each down-weighted by how far it lies from all the others.
 
-        What the smoother needs is kept in `step`, if one is given.
+        Only an observation's own variance grows. So one that no other checks is still believed: it has more likely met
+        a steep gradient than a fault. What the smoother needs is kept in `step`, if one is given.
         """
         spread: Floats = design @ self.covariance
         predicted = spread @ design.T
@@ -172,25 +180,41 @@ class Filter:
             # Each residual against the others, as they are now weighted, on the scale of its own first variance.
             alone = 1 / precision - weighted + variance
             sigmas = whiten.T @ (whiten @ innovations[:, 0]) / precision / np.sqrt(alone)
-            weighted = variance + alone * np.maximum((sigmas / OUTLIER_SIGMAS) ** 4 - 1, 0)
+            weighted = variance * np.maximum((sigmas / OUTLIER_SIGMAS) ** 2, 1)
             whiten = inverse_root(predicted + np.diag(weighted))
             precision = np.einsum("ij,ij->j", whiten, whiten)
         innovations = whiten @ (innovations + draw(random, weighted))
         spread, design = _triangle_times(whiten, spread), _triangle_times(whiten, design)
+        self._apply(design, spread, innovations, step)
+        return Residuals(sigmas, redundancy, design.T @ innovations)
+
+    def bound(
+        self, design: Floats, least: float, sigma: float, random: np.random.Generator, step: Step | None
+    ) -> float:
+        """Take in that `design @ state` is at least `least`, give or take `sigma`. Returns the shortfall in sigmas.
+
+        The state's distribution is cut off there. The one observation that leaves the same mean and variance as the cut
+        is applied in its place, so the smoother and later steps keep to the bound too.
+        """
+        spread = design @ self.covariance
+        predicted = spread @ design
+        scale = math.sqrt(predicted + sigma**2)
+        short = (least - design @ self.columns[:, 0]) / scale
+        hazard = math.sqrt(2 / math.pi) / special.erfcx(short / math.sqrt(2))  # the cut's mean, in sigmas
+        shrink = min(hazard * (hazard - short), 1.0)  # the share of the variance that it takes away
+        total = scale**2 / shrink
+        innovations: Floats = draw(random, np.array([total - predicted])) - design @ self.columns
+        innovations[0, 0] = hazard * scale / shrink
+        whiten = total**-0.5
+        self._apply(whiten * design[None], whiten * spread[None], whiten * innovations, step)
+        return float(short)
+
+    def _apply(self, design: Floats, spread: Floats, innovations: Floats, step: Step | None) -> None:
+        """All three are whitened."""
         self.columns += spread.T @ innovations
         self.covariance -= spread.T @ spread
         if step:
             step.add(design, spread, innovations)
-        return Residuals(sigmas, redundancy, design.T @ innovations)
-
-    def push(self, design: Floats, amount: float, variance: float, step: Step | None) -> None:
-        """Move the estimate as one observation would, but leave its uncertainty: a bound is no measurement."""
-        spread = design @ self.covariance
-        innovations = np.zeros((1, 1 + MEMBERS))
-        innovations[0, 0] = amount / ((spread @ design.T).item() + variance)
-        self.columns += spread.T @ innovations
-        if step:
-            step.add(design, np.zeros_like(spread), innovations)
 
 
 def draw(random: np.random.Generator, variance: Floats) -> Floats:

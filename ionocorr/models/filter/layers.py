@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ionocorr.arrays import Floats
-from ionocorr.geodesy.magnetic import dip_latitude_deg
+from ionocorr.geodesy.magnetic import quick_dip_latitude_deg
 from ionocorr.geodesy.sightlines import Sightlines, equal_area, lat_lon_deg, local_axes
 from ionocorr.geodesy.timescales import DAY_S
 from ionocorr.models.splines import quadratic_weights, tensor_design
@@ -19,6 +19,8 @@ from ionocorr.models.splines import quadratic_weights, tensor_design
 SUN_CELLS = 18  # around the day
 NOMINAL_TECU = 10  # the expected vertical TEC at which a layer has its own sigma
 _TROPICS_RAD = 0.4
+_FOLD_DEG = 3.0  # rounds the crease that folding leaves at the magnetic equator
+_MAGNETIC_DEG = 45.0  # poleward of about this latitude, the Sun shapes the daily cycle more than the field does
 _GOLDEN_SHARE = 0.618034  # steps of this share of a day spread evenly over its hours
 
 
@@ -39,10 +41,19 @@ class Layer:
     sun_fixed: bool = False  # it turns with the Sun, not with the Earth
     rough: bool = False  # an exponential covariance in place of Matern 3/2
     cells: int = 26  # of its splines, along one axis
+    magnetic: bool = False  # turning with the Sun, it keeps to magnetic latitudes
+    mirror: float = 0.0  # the share of its variance that is the same either side of the magnetic equator
+    traits: tuple[float, ...] = (0, 0, 0, 0)  # the logarithm of its sigma rises by this much with each climate trait
 
     def covariance(self, first: Floats, second: Floats) -> Floats:
         """Between unit vectors, in TECU squared."""
-        first, second = self._warp(first), self._warp(second)
+        plain = self._kernel(self._warp(first), self._warp(second))
+        if not self.mirror:
+            return plain
+        folded = self._kernel(self._warp(first, folded=True), self._warp(second, folded=True))
+        return plain + self.mirror * (folded - plain)
+
+    def _kernel(self, first: Floats, second: Floats) -> Floats:
         squared = np.sum(first**2, axis=1)[:, None] + np.sum(second**2, axis=1) - 2 * first @ second.T
         distance = np.sqrt(np.maximum(squared, 0)) / np.radians(self.length_deg)
         if self.rough:
@@ -54,9 +65,17 @@ class Layer:
         points, slant = lines.pierce(self.height_km)
         return self.mean_tecu * slant * (1 - points[:, 2] ** 2)
 
-    def _warp(self, points: Floats) -> Floats:
-        """With a fourth coordinate, which lengthens distances across magnetic latitudes."""
-        dip = np.radians(lat_lon_deg(points)[0] if self.sun_fixed else dip_latitude_deg(points))
+    def _warp(self, points: Floats, folded: bool = False) -> Floats:
+        """With a fourth coordinate, which lengthens distances across magnetic latitudes.
+
+        If `folded`, each point is first moved onto its magnetic latitude north, where it meets its conjugate.
+        """
+        lat_deg, lon_deg = lat_lon_deg(points)
+        dip_deg = lat_deg if self.sun_fixed else quick_dip_latitude_deg(points)
+        if folded:
+            dip_deg = np.hypot(dip_deg, _FOLD_DEG)
+            points = local_axes(dip_deg, lon_deg)[:, 2]
+        dip = np.radians(dip_deg)
         return np.c_[points, self.stretch * dip + self.equator * _TROPICS_RAD * np.tanh(dip / _TROPICS_RAD)]
 
 
@@ -68,6 +87,7 @@ class Grid:
     corner: Floats
     spacing: Floats
     cells: tuple[int, int]
+    magnetic: bool = False  # its latitudes are those of `_zonal_deg`
 
     @property
     def sun_fixed(self) -> bool:
@@ -85,10 +105,10 @@ class Grid:
     def over(cls, points: Floats, layer: Layer) -> "Grid":
         """Around unit vectors, with a margin in which the prior can fade."""
         if layer.sun_fixed:
-            lat_deg = lat_lon_deg(points)[0]
+            lat_deg = _zonal_deg(points) if layer.magnetic else lat_lon_deg(points)[0]
             south, north = max(lat_deg.min() - 10, -90), min(lat_deg.max() + 10, 90)
             spacing = np.array([(north - south) / layer.cells, 360 / SUN_CELLS])
-            return cls(np.full(2, np.nan), np.array([south, 0]), spacing, (layer.cells, SUN_CELLS))
+            return cls(np.full(2, np.nan), np.array([south, 0]), spacing, (layer.cells, SUN_CELLS), layer.magnetic)
         centre_deg = np.array(lat_lon_deg(points.mean(axis=0)))
         plane = equal_area(points, local_axes(*centre_deg))
         margin = 0.12 * np.ptp(plane, axis=0).max()
@@ -96,18 +116,23 @@ class Grid:
         cells = np.ceil((high - low) / np.sqrt(np.prod(high - low)) * layer.cells).astype(int)
         return cls(centre_deg, low, (high - low) / cells, (int(cells[0]), int(cells[1])))
 
-    def design(self, points: Floats, gps_seconds: Floats) -> sparse.csr_array:
+    def places(self, points: Floats) -> Floats:
+        """Unit vectors in cells from the corner, as two rows; for a grid that turns with the Sun, at midnight."""
         if self.sun_fixed:
             lat_deg, lon_deg = lat_lon_deg(points)
-            plane = np.c_[lat_deg, lon_deg + gps_seconds % DAY_S * (360 / DAY_S)]
+            plane = np.column_stack([_zonal_deg(points) if self.magnetic else lat_deg, lon_deg])
         else:
             plane = equal_area(points, self._axes)
-        first, second = ((plane - self.corner) / self.spacing).T
-        return tensor_design(
-            quadratic_weights(first, self.cells[0]),
-            quadratic_weights(second, self.cells[1], self.sun_fixed),
-            self.shape,
-        )
+        return ((plane - self.corner) / self.spacing).T
+
+    def design(self, places: Floats, gps_seconds: Floats, gain: Floats | float = 1.0) -> sparse.csr_array:
+        """The matrix from coefficients to `gain` times the values at `places`."""
+        first, second = places
+        if self.sun_fixed:
+            second = second + gps_seconds % DAY_S * (SUN_CELLS / DAY_S)
+        rows, weights = quadratic_weights(first, self.cells[0])
+        columns = quadratic_weights(second, self.cells[1], self.sun_fixed)
+        return tensor_design((rows, weights * np.reshape(gain, (-1, 1))), columns, self.shape)
 
     def peaks(self) -> Floats:
         """Where each function peaks, as unit vectors; for a grid that turns with the Sun, at midnight."""
@@ -131,12 +156,11 @@ class Basis:
     @classmethod
     def over(cls, layer: Layer, lat_deg: Floats, lon_deg: Floats) -> "Basis":
         """The prior's leading eigenvectors, weighted by where the rays of stations at these places cross the shell."""
-        elevation_deg = np.array([8, 11, 15, 20, 26, 33, 42, 55, 75])[:, None]
-        azimuth_deg = np.arange(0, 360, 15) + 7 * elevation_deg
-        sky = Sightlines.of(0, lat_deg[:, None, None], lon_deg[:, None, None], azimuth_deg, elevation_deg)
+        sky = whole_sky(0, lat_deg, lon_deg)
         points = sky.pierce(layer.height_km)[0]
         grid = Grid.over(points, layer)
-        seen = grid.design(points, np.arange(len(sky)) * _GOLDEN_SHARE * DAY_S).sum(axis=0).reshape(grid.shape)
+        times_s = np.arange(len(sky)) * _GOLDEN_SHARE * DAY_S
+        seen = grid.design(grid.places(points), times_s).sum(axis=0).reshape(grid.shape)
         if layer.sun_fixed:
             seen = np.broadcast_to(seen.mean(axis=1, keepdims=True), grid.shape)
         used = np.flatnonzero(seen > 0)
@@ -162,13 +186,19 @@ class Basis:
         usual = 0.0 if self.layer.rough else np.quantile(variance[self.duals.any(axis=1)], 0.75)
         return np.sqrt(np.maximum(variance - usual, 0))
 
-    def design(self, lines: Sightlines) -> sparse.csr_array:
-        """The matrix from coefficients to slant TEC."""
-        points, slant = lines.pierce(self.layer.height_km)
-        matrix = self.grid.design(points, lines.gps_seconds)
-        matrix.data *= np.repeat(slant, 9)
-        return matrix
-
     def correlation(self, other: "Basis") -> Floats:
         """The prior covariance of this basis's z with that of the same layer laid over another network."""
         return self.duals.T @ self.layer.covariance(self.grid.peaks(), other.grid.peaks()) @ other.duals
+
+
+def whole_sky(gps_seconds: float, lat_deg: Floats, lon_deg: Floats) -> Sightlines:
+    """Directions all over the sky of each place."""
+    elevation_deg = np.array([8, 11, 15, 20, 26, 33, 42, 55, 75])[:, None]
+    azimuth_deg = np.arange(0, 360, 15) + 7 * elevation_deg
+    return Sightlines.of(gps_seconds, lat_deg[:, None, None], lon_deg[:, None, None], azimuth_deg, elevation_deg)
+
+
+def _zonal_deg(points: Floats) -> Floats:
+    """The latitude along which the daily cycle moves: dip latitude in the tropics, and geographic near the poles."""
+    lat_deg = lat_lon_deg(points)[0]
+    return lat_deg + (quick_dip_latitude_deg(points) - lat_deg) * np.exp(-np.square((lat_deg / _MAGNETIC_DEG) ** 2))

@@ -6,10 +6,13 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from ionocorr.errors import InputError
+from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.timescales import WINDOW_S, format_time
 from ionocorr.models.background import FLUX_MEAN, FLUX_SIGMA
 from ionocorr.models.estimate import Estimate, Group, Solution
 from ionocorr.models.filter.kalman import smooth
+from ionocorr.models.filter.pieces import Pieces
+from ionocorr.models.filter.remainder import Misfit, whole_arc_means
 from ionocorr.models.filter.timeline import State, Timeline
 from ionocorr.models.filter.tracker import Tracker
 from ionocorr.models.filter.weights import Tally
@@ -37,8 +40,10 @@ class Filtering:
         lag: int = 0,
         recent: Iterable[State] = (),
         soundings: Callable[[Rays], Sequence[Soundings]] = lambda rays: (),
+        navigation: Navigation | None = None,
     ) -> None:
         self.tracker, self.lag, self.recent, self._soundings = tracker, lag, list(recent), soundings
+        self._navigation = navigation
 
     def solve(self, rays: Rays) -> Solution:
         tracker = self.tracker
@@ -47,12 +52,18 @@ class Filtering:
         tracker.tally = Tally()
         tracker.history = None if self.lag else []  # only the smoother needs one
         steps = int(rays.gps_seconds.max() // WINDOW_S - rays.gps_seconds.min() // WINDOW_S) + 1
-        states = list(track(tracker.take(rays, soundings=self._soundings(rays)), "Filtering", steps))
+        taken = tracker.take(rays, soundings=self._soundings(rays), navigation=self._navigation)
+        states = list(track(taken, "Filtering", steps))
         if tracker.step is None:
             raise InputError("no satellite was tracked for two epochs in a row, so there is nothing to fit")
-        answers = self.recent + states if self.lag or not states else self._smoothed(states)
+        answers = (
+            self.recent + states if self.lag or not states else self._with_remainders(self._smoothed(states), rays)
+        )
         self.recent = (self.recent + states)[-max(self.lag, 1) :]
         tracker.start = tracker.history = None
+        if doubt := tracker.level.doubt:
+            day, sigma_tecu = format_time(tracker.step * WINDOW_S)[:10], tracker.level.sigma_tecu
+            log.warning("%s: the absolute level of TEC is uncertain by %.0f TECU; %s", day, sigma_tecu, doubt)
         return Solution(
             Timeline(answers, self.lag, tracker.background),
             tracker.biases.code_biases(tracker.kalman),
@@ -71,11 +82,22 @@ class Filtering:
         assert self.tracker.history
         columns = smooth(self.tracker.start, self.tracker.history)
         filtered, like, smoothed = {state.step: state for state in states}, states[0], []
+        lifted_tecu = max(state.lifted_tecu for state in states)
         for step in range(states[0].step, states[-1].step + 1):
             like = filtered.get(step, like)
             steps_to_last = states[-1].step - step
-            smoothed.append(replace(like, step=step, columns=columns[-1 - steps_to_last]))
+            smoothed.append(replace(like, step=step, columns=columns[-1 - steps_to_last], lifted_tecu=lifted_tecu))
         return smoothed
+
+    def _with_remainders(self, states: list[State], rays: Rays) -> list[State]:
+        if self.tracker.prior.published:
+            return states
+        pieces = Pieces.of(rays, WINDOW_S)
+        misfits = [Misfit.of(rays, pieces.during(state.step), state.step, state.layers_tecu) for state in states]
+        return [
+            replace(state, remainder=misfit.remainder(means_tecu, self.tracker.trust(rays, misfit.pieces)))
+            for state, misfit, means_tecu in zip(states, misfits, whole_arc_means(misfits, rays.arc), strict=True)
+        ]
 
     def _groups(self) -> tuple[Group, ...]:
         tracker = self.tracker
@@ -85,9 +107,10 @@ class Filtering:
         )
 
     def _notes(self) -> tuple[str, ...]:
-        background, kalman = self.tracker.background, self.tracker.kalman
+        background, kalman, level_tecu = self.tracker.background, self.tracker.kalman, self.tracker.level.sigma_tecu
+        notes = () if math.isnan(level_tecu) else (f"level of slant TEC at the end: +- {level_tecu:.1f} TECU",)
         if background is None or background.high is None:
-            return ()
+            return notes
         row = kalman.modes - 1
         flux, sigma = FLUX_MEAN + FLUX_SIGMA * kalman.columns[row, 0], FLUX_SIGMA * kalman.covariance[row, row] ** 0.5
-        return (f"F10.7 fitted to the observations: {flux:.0f} +- {sigma:.0f}",)
+        return (f"F10.7 fitted to the observations: {flux:.0f} +- {sigma:.0f}", *notes)

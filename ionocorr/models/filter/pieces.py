@@ -9,9 +9,11 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ionocorr.arrays import Floats, Ints
+from ionocorr.arrays import Bools, Floats, Ints
 from ionocorr.observe.levelling import levelled_tecu
 from ionocorr.observe.rays import Rays
+
+_GAUSS_POINTS = np.array([-0.5, 0.5]) / 3**0.5  # in lengths of a piece, from its middle
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Pieces:
     levelled_tecu: Floats  # the last row's phase, shifted onto the mean code of the piece, or of the arc so far
     rows: Ints
     roughness_tecu2: Floats  # mean square of the phase's second differences, as if 30 s apart
+    nodes: Ints  # (pieces, 2): the rows at which any parabola through the piece meets its least-squares line
+    node_tecu: Floats  # (pieces, 2): the least-squares line of the phase, at those rows
 
     @classmethod
     def of(cls, rays: Rays, step_s: int, hatch: bool = False) -> "Pieces":
@@ -47,14 +51,28 @@ class Pieces:
             levelled = rays.phase_tecu[last] + np.add.reduceat(rays.code_tecu - rays.phase_tecu, start) / rows
 
         first = np.where(goes_on[start], start - 1, start)
-        columns: tuple[np.ndarray, ...] = (step[start], first, last, levelled, rows, roughness)
+        nodes, node_tecu = _lines_at_nodes(rays, start, rows)
+        columns: tuple[np.ndarray, ...] = (step[start], first, last, levelled, rows, roughness, nodes, node_tecu)
         order = np.argsort(step[start], kind="stable")
         order = order[(first < last)[order]]  # a single row gives no change of phase
         return cls(*(column[order] for column in columns))
 
     def during(self, step: int) -> "Pieces":
-        part = slice(*np.searchsorted(self.step, [step, step + 1]))
+        return self[slice(*np.searchsorted(self.step, [step, step + 1]))]
+
+    def __getitem__(self, part: slice | Bools) -> "Pieces":
         return Pieces(*(getattr(self, column.name)[part] for column in fields(self)))
 
     def __len__(self) -> int:
         return len(self.step)
+
+
+def _lines_at_nodes(rays: Rays, start: Ints, rows: Ints) -> tuple[Ints, Floats]:
+    last = start + rows - 1
+    nodes = np.rint((start + last)[:, None] / 2 + np.outer(rows, _GAUSS_POINTS)).astype(int)
+    nodes = nodes.clip(start[:, None], last[:, None])
+    apart_s, apart_tecu = (values - np.repeat(values[start], rows) for values in (rays.gps_seconds, rays.phase_tecu))
+    apart_s -= np.repeat(np.add.reduceat(apart_s, start) / rows, rows)
+    slope = np.add.reduceat(apart_s * apart_tecu, start) / np.maximum(np.add.reduceat(apart_s**2, start), 1)
+    mean_tecu = rays.phase_tecu[start] + np.add.reduceat(apart_tecu, start) / rows
+    return nodes, mean_tecu[:, None] + slope[:, None] * apart_s[nodes]

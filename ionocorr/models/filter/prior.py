@@ -1,6 +1,6 @@
 """What the filter believes before it sees data. docs/background/methods.md says how the default was chosen."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 from ionocorr.models.filter.layers import NOMINAL_TECU, Layer
@@ -10,40 +10,37 @@ from ionocorr.models.filter.layers import NOMINAL_TECU, Layer
 class Prior:
     layers: tuple[Layer, ...]
     published: bool = False  # levelled TEC with the published variances, and nothing scaled from the data
+    climate: bool = False  # its layers follow the climate; those stored in states of version 1 followed the Sun alone
+
+    @property
+    def outdated(self) -> bool:
+        return not (self.published or self.climate)
 
 
-_weather = partial(Layer, stretch=1.2, equator=1.5, follows=0.5)  # what most of the short-lived layers share
+_with_sun = partial(Layer, sun_fixed=True, magnetic=True, cells=20)
 
+# Each row starts with the height in km, the sigma in TECU, the length in degrees, the memories of value and rate in
+# hours, and the number of modes.
 DEFAULT = Prior(
     (
-        # The daily cycle
-        Layer(
-            360,
-            sigma_tecu=10,
-            length_deg=42,
-            memory_h=300,
-            rate_memory_h=24,
-            modes=64,
-            stretch=1.0,
-            equator=0.8,
-            sun_fixed=True,
-        ),
+        # What every day adds to the background: in the F layer, and above it
+        _with_sun(380, 1.7, 75, 600, 120, 36, equator=4.7, follows=0.8, mirror=0.6, traits=(0.2, 0.2, -0.1, 0.4)),
+        _with_sun(740, 1.3, 65, 300, 120, 24, 0.75, 1.8, follows=0.25, mirror=0.7, traits=(0.4, 0.3, 0, 0.6)),
+        # What today adds to that
+        _with_sun(200, 1.55, 38, 8, 3.8, 48, -0.3, 1.1, follows=0.55, mirror=0.15, traits=(-0.25, -0.6, -0.1, -0.4)),
         # The whole region's weather
-        _weather(400, sigma_tecu=0.8, length_deg=50, memory_h=6, rate_memory_h=1.5, modes=16),
+        Layer(350, 2.6, 50, 15, 2.9, 14, 1.1, -1.8, follows=-0.7, traits=(-0.5, -0.25, 0.55, 0.35), cells=12),
         # The F layer's underside, and its top
-        _weather(260, sigma_tecu=0.6, length_deg=15, memory_h=1.8, rate_memory_h=0.5, modes=70),
-        _weather(430, sigma_tecu=0.55, length_deg=15, memory_h=1.8, rate_memory_h=0.5, modes=70),
-        # The topside
-        _weather(900, sigma_tecu=0.65, length_deg=20, memory_h=4, rate_memory_h=0.7, modes=50),
-        # The plasmasphere
-        Layer(2500, sigma_tecu=2.5, length_deg=50, memory_h=16, rate_memory_h=5, modes=25, stretch=1.2, mean_tecu=4),
+        Layer(245, 0.53, 33, 1.8, 1.1, 44, 0.5, 4.2, follows=1.2, traits=(0.2, 0.35, 0.35, -0.1)),
+        Layer(400, 0.48, 12, 1.4, 1.0, 80, follows=0.6, traits=(0.95, 0.6, 0.4, -0.1)),
+        # The topside, and the plasmasphere
+        Layer(1450, 0.58, 23, 3, 1.0, 36, 0.5, -0.5, -0.15, mirror=0.45, traits=(0, -0.15, -0.15, 0.1), cells=18),
+        Layer(5000, 1.5, 58, 15, 1.8, 14, 0.7, follows=0.1, mean_tecu=4, traits=(0, -0.45, 0, 0.25), cells=12),
         # Travelling disturbances
-        _weather(320, sigma_tecu=0.18, length_deg=6, memory_h=0.4, rate_memory_h=0.05, modes=90, equator=0.0),
-    )
+        Layer(250, 0.2, 5.5, 0.47, 0.31, 90, 0.9, 0.7, follows=0.75, traits=(0, 0.25, 0.4, 0.05)),
+    ),
+    climate=True,
 )
-
-# Alone, the daily cycle stands for the whole profile. What a background lacks of it lies lower.
-ON_BACKGROUND = Prior((replace(DEFAULT.layers[0], height_km=310), *DEFAULT.layers[1:]))
 
 # The paper's covariance of the background's errors: P_ij = 0.1 x_i x_j exp(-d_ij / 100 km), with x its vertical TEC.
 _PUBLISHED_LAYER = Layer(

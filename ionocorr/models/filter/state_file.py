@@ -6,7 +6,7 @@ docs/background/methods.md gives the layout. It holds its own prior and modes, s
 import json
 import zlib
 from collections.abc import Sequence
-from dataclasses import asdict, astuple
+from dataclasses import asdict, astuple, replace
 from typing import Any
 
 import numpy as np
@@ -18,13 +18,15 @@ from ionocorr.models.filter.bias_states import BiasStates
 from ionocorr.models.filter.field import Field
 from ionocorr.models.filter.kalman import Filter
 from ionocorr.models.filter.layers import Basis, Grid, Layer
+from ionocorr.models.filter.level import Level
 from ionocorr.models.filter.prior import Prior
+from ionocorr.models.filter.remainder import Remainder, RunningMeans
 from ionocorr.models.filter.timeline import State
 from ionocorr.models.filter.tracker import Tracker
 from ionocorr.models.filter.weights import Weights
 from ionocorr.observe.rays import Station
 
-VERSION = 1
+VERSION = 2
 _TITLE = b"ionocorr filter state "
 _BACKGROUNDS = {"none": "--method bspline", "fitted": "--method assimilate with F10.7 fitted to the observations"}
 
@@ -44,18 +46,22 @@ def state_bytes(tracker: Tracker, recent: Sequence[State] = ()) -> bytes:
         "biases": list(tracker.biases.index),
         "given_pairs": sorted(tracker.biases.given_pairs),
         "weights": vars(tracker.weights),
+        "level": vars(tracker.level),
+        "arc_means": tracker.arc_means.arcs,
         "columns": tracker.kalman.columns,
         "covariance": tracker.kalman.covariance,
         "fields": [
             {
+                "prior": asdict(one.prior),
                 "sites_deg": one.sites_deg,
                 "bases": [{"grid": asdict(b.grid), "modes": b.modes, "duals": b.duals} for b in one.bases],
             }
             for one in fields
         ],
         "recent": [
-            {name: getattr(state, name) for name in ("step", "columns", "scales", "fine_tecu")}
+            {name: getattr(state, name) for name in ("step", "columns", "scales", "fine_tecu", "lifted_tecu")}
             | {"field": [id(one) for one in fields].index(id(state.field))}
+            | {"remainder": state.remainder and vars(state.remainder)}
             for state in recent
         ],
     }
@@ -100,19 +106,31 @@ def read_state(
     if content["background"] != _kind_of(background):
         made = _BACKGROUNDS.get(content["background"], "--method assimilate with a given F10.7 or background")
         raise InputError(f"was saved by {made}; resume it with the same", name)
-    prior = Prior(tuple(Layer(**layer) for layer in content["prior"]["layers"]), content["prior"]["published"])
-    fields = [
-        Field(prior, one["sites_deg"], tuple(map(_basis, prior.layers, one["bases"])), background)
-        for one in content["fields"]
-    ]
-    tracker = Tracker(prior, background, given)
+    fields = [_field({"prior": content["prior"]} | one, background) for one in content["fields"]]
+    tracker = Tracker(fields[0].prior, background, given)
+    tracker.level, tracker.arc_means = Level(**content.get("level", {})), RunningMeans(content.get("arc_means", {}))
     tracker.step, tracker.layers, tracker.weights = content["step"], fields[0], Weights(**content["weights"])
     tracker.stations = {row[0]: Station(*row) for row in content["stations"]}
     tracker.joined = content["joined"]
     index = {tuple(key): number for number, key in enumerate(content["biases"])}
     tracker.biases = BiasStates(index, set(content["given_pairs"]))
     tracker.kalman = Filter(fields[0].dynamics, content["columns"], content["covariance"])
-    return tracker, [State(**state | {"field": fields[state["field"]]}) for state in content["recent"]]
+    recent = [_state(state, fields) for state in content["recent"]]
+    tracker.remainder = recent[-1].remainder
+    return tracker, recent
+
+
+def _field(stored: dict[str, Any], background: Background | None) -> Field:
+    layers = tuple(
+        Layer(**one | {"traits": tuple(one.get("traits", Layer.traits))}) for one in stored["prior"]["layers"]
+    )
+    prior = Prior(**stored["prior"] | {"layers": layers})
+    return Field(prior, stored["sites_deg"], tuple(map(_basis, layers, stored["bases"])), background)
+
+
+def _state(stored: dict[str, Any], fields: list[Field]) -> State:
+    remainder = Remainder(**stored["remainder"]) if stored.get("remainder") else None
+    return replace(State(**stored), field=fields[stored["field"]], remainder=remainder)
 
 
 def _basis(layer: Layer, stored: dict[str, Any]) -> Basis:

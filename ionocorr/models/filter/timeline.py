@@ -12,15 +12,18 @@ from ionocorr.arrays import Floats
 from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.timescales import WINDOW_S
 from ionocorr.models.estimate import Estimate
+from ionocorr.models.filter.equations import restlessness
 from ionocorr.models.filter.field import Field, phase
 from ionocorr.models.filter.kalman import draw
+from ionocorr.models.filter.remainder import Remainder
 
 LONGEST_GAP_STEPS = 3 * 96  # after a longer silence, a state says nothing any more
 _LINES_AT_ONCE = 4096
 # The shells' heights are not the true profile's, and the receivers' biases hide the difference: an error of the level.
 _LEVEL_TECU, _LEVEL_SHARE = 0.25, 0.027
 _MAPPING_KM = 350  # the shell whose mapping takes a vertical sigma to the slant
-PREDICT, UPDATE, LAY = range(3)  # what random numbers are drawn for
+_LEAST_TECU, _ROUNDING_TECU = 0.8, 0.2  # the vertical TEC that no answer falls below, and how softly it gets there
+PREDICT, UPDATE, LAY, UPGRADE = range(4)  # what random numbers are drawn for
 
 
 def random_at(step: int, purpose: int) -> np.random.Generator:
@@ -36,8 +39,10 @@ class State:
     step: int
     columns: Floats  # values and changes: the estimate, then simulated errors of it
     scales: Floats  # each layer's variance over its prior's
-    fine_tecu: float  # the vertical sigma of structure too fine for any layer
+    fine_tecu: float  # the vertical sigma of structure too fine for any layer, before the climate's traits scale it
     analysis_s: float | None = None  # of a forecast: the end of the step that it was made from
+    remainder: Remainder | None = None  # as it was in the last step with data
+    lifted_tecu: float = 0.0  # how far the level had to be raised against the data, which adds to its slant sigma
 
     def ahead(self, steps: int) -> "State":
         """The forecast for a later step: the departure decays, and its errors grow."""
@@ -58,6 +63,19 @@ class State:
         return [basis.modes @ ends[part] for basis, part in zip(self.field.bases, self.field.parts, strict=True)]
 
     def slant_tec(self, lines: Sightlines) -> Floats:
+        """Positive, but in the published form, which has no such rule."""
+        tecu, remainder = self.layers_tecu(lines), self.remainder
+        if remainder and self.analysis_s is not None:
+            remainder = remainder.ahead(self.step + 1 - int(self.analysis_s // WINDOW_S))
+        if remainder:
+            tecu += remainder.slant_tec(lines, self.step)
+        if self.field.prior.published:
+            return tecu
+        least_tecu = _LEAST_TECU * lines.pierce(_MAPPING_KM)[1]
+        return least_tecu + _ROUNDING_TECU * np.logaddexp(0, (tecu - least_tecu) / _ROUNDING_TECU)
+
+    def layers_tecu(self, lines: Sightlines) -> Floats:
+        """The background and the layers alone."""
         along, unknown = self.field.along(lines, self.analysis_s), self.columns[:, 0].reshape(2, -1)[:, -1]
         both = sum(along.each_layer(self._coefficients), along.unknown_tecu[:, None] * unknown)
         return along.tecu + both[:, 0] + phase(lines, self.step) * both[:, 1]
@@ -68,11 +86,12 @@ class State:
         tecu, design = self.field.design(lines, self.step, along)
         slant, ratio = design @ self.columns, lines.pierce(_MAPPING_KM)[1]
         level_tecu = _LEVEL_TECU * ratio + _LEVEL_SHARE * np.abs(tecu + slant[:, 0])
-        variance = np.mean(slant[:, 1:] ** 2, axis=1) + level_tecu**2
+        variance = np.mean(slant[:, 1:] ** 2, axis=1) + level_tecu**2 + self.lifted_tecu**2
         left_out = along.each_layer(basis.left_out_tecu[:, None] for basis in self.field.bases)
         scales = np.maximum(self.scales, 1)  # it may be calm over the network and not beyond it
         variance += np.hstack(left_out) ** 2 @ scales
-        return np.sqrt(variance + (self.fine_tecu * ratio) ** 2)
+        fine_tecu = self.fine_tecu * (1.0 if along.traits is None else restlessness(along.traits))
+        return np.sqrt(variance + (fine_tecu * ratio) ** 2)
 
 
 class Timeline:

@@ -8,16 +8,20 @@ import numpy as np
 
 from ionocorr.arrays import Floats
 from ionocorr.formats.products.biases import CodeBiases
-from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, Sightlines, local_axes
+from ionocorr.geodesy.ephemerides import Navigation
+from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, local_axes
 from ionocorr.geodesy.timescales import WINDOW_S
 from ionocorr.models.background import Background
 from ionocorr.models.filter.bias_states import RECEIVER, SENSOR, UNKNOWN_SIGMA, BiasStates
-from ionocorr.models.filter.equations import CODE, PHASE, Equations, of_rays, of_soundings
+from ionocorr.models.filter.equations import CODE, Ends, Equations, FindConstants, of_rays, of_soundings
 from ionocorr.models.filter.field import Field
 from ionocorr.models.filter.kalman import BATCH_ROWS, Filter, Residuals, Step
+from ionocorr.models.filter.layers import whole_sky
+from ionocorr.models.filter.level import Level
 from ionocorr.models.filter.pieces import Pieces
-from ionocorr.models.filter.prior import DEFAULT, ON_BACKGROUND, Prior
-from ionocorr.models.filter.timeline import LAY, LONGEST_GAP_STEPS, PREDICT, UPDATE, State, random_at
+from ionocorr.models.filter.prior import DEFAULT, Prior
+from ionocorr.models.filter.remainder import Misfit, Remainder, RunningMeans
+from ionocorr.models.filter.timeline import LAY, LONGEST_GAP_STEPS, PREDICT, UPDATE, UPGRADE, State, random_at
 from ionocorr.models.filter.weights import Tally, Weights
 from ionocorr.observe.rays import Rays, Station
 from ionocorr.observe.soundings import Soundings
@@ -25,7 +29,9 @@ from ionocorr.observe.soundings import Soundings
 _NEW_GROUND_KM = 300.0  # a station this far from all others makes the layers be laid anew
 _LOOKING_UP_STEPS = 8  # for so long the bias of a sensor that looks up from orbit holds
 _JUMP_SIGMAS = 4.0
-_FLOOR_TECU, _FLOOR_SIGMA_TECU, _FLOOR_EVERY = 1.0, 0.3, 2  # the least slant TEC, checked each second step
+_CODE_EVERY = 2  # steps; successive pieces' multipath is too alike to count twice
+_FIRST_SCALE_RANGE = 0.5, 1e3
+_UPGRADE_RAYS, _UPGRADE_NS = 100, 2.0  # the receivers' biases are loosened, as the old level may have been wrong
 _CHI_SQUARE_MEDIAN = 0.455  # with one degree of freedom
 
 
@@ -38,34 +44,85 @@ class Tracker:
     def __init__(
         self, prior: Prior | None = None, background: Background | None = None, given: CodeBiases | None = None
     ) -> None:
-        self.prior, self.background = prior or (ON_BACKGROUND if background else DEFAULT), background
+        self.prior, self.background = prior or DEFAULT, background
         self.given = given or CodeBiases()
         self.step: int | None = None  # the last one taken; None before any data
         self.stations: dict[str, Station] = {}  # all that have given data
         self.joined: dict[str, int] = {}  # the step at which each first did
         self.biases, self.weights, self.tally = BiasStates(), Weights(np.ones(len(self.prior.layers))), Tally()
+        self.level, self.arc_means = Level(), RunningMeans()
+        self.remainder: Remainder | None = None  # of the last step
         self.start: Filter | None = None  # while `history` is kept: the filter before its first step
         self.history: list[Step] | None = None
 
-    def take(self, rays: Rays, until_s: float = np.inf, soundings: Sequence[Soundings] = ()) -> Iterator[State]:
+    def take(
+        self,
+        rays: Rays,
+        until_s: float = np.inf,
+        soundings: Sequence[Soundings] = (),
+        navigation: Navigation | None = None,
+    ) -> Iterator[State]:
         """Take in each step that has data, is later than all before and ends by `until_s`; yield the state after it.
 
-        Rays of steps already taken only lend their last phase to the arcs that go on.
+        Rays of steps already taken only lend their last phase to the arcs that go on. `navigation` gives the
+        satellites' group delays.
         """
         if not len(rays):
             return
         pieces = Pieces.of(rays, WINDOW_S, hatch=self.prior.published)
         for step in np.unique(pieces.step).tolist():
             if (self.step is None or step > self.step) and (step + 1) * WINDOW_S <= until_s:
-                self._take_step(rays, pieces.during(step), soundings, step)
+                self._take_step(rays, pieces.during(step), soundings, navigation, step)
                 yield self.state()
 
     def state(self) -> State:
         assert self.step is not None
-        columns = self.kalman.columns[: 2 * self.kalman.modes].astype(np.float32)
-        return State(self.layers, self.step, columns, self.weights.scales, self.weights.fine_tecu)
+        columns, weights = self.kalman.columns[: 2 * self.kalman.modes].astype(np.float32), self.weights
+        return State(
+            self.layers,
+            self.step,
+            columns,
+            weights.scales,
+            weights.fine_tecu,
+            None,
+            self.remainder,
+            self.level.lifted_tecu,
+        )
 
-    def _take_step(self, rays: Rays, pieces: Pieces, soundings: Sequence[Soundings], step: int) -> None:
+    def trust(self, rays: Rays, pieces: Pieces) -> Floats:
+        """That of each piece's station."""
+        return np.array([self.weights.trust(station.name) for station in rays.stations])[rays.station[pieces.last]]
+
+    def _take_step(
+        self, rays: Rays, pieces: Pieces, soundings: Sequence[Soundings], navigation: Navigation | None, step: int
+    ) -> None:
+        is_first = self._lay(rays, pieces, step)
+        record = self._predict(step)
+        random, published = random_at(step, UPDATE), self.prior.published
+        find = partial(
+            self.biases.find,
+            kalman=self.kalman,
+            given=self.given,
+            navigation=navigation,
+            gps_seconds=(step + 1) * WINDOW_S,
+            random=random,
+        )
+        ends = Ends.of(rays, pieces, self.layers, step)
+        with_code = published or is_first or step % _CODE_EVERY == 0
+        parts = [of_rays(rays, pieces, ends, published, with_code, find), *self._sounded(soundings, step, find, random)]
+        if len(equations := Equations.join(parts) if len(parts) > 1 else parts[0]):
+            self._update(equations, random, record)
+        if not published:
+            self.level.hold(self.kalman, ends, random, record)
+        self.remainder = None
+        if published or self.history is not None:  # in hindsight, the remainder is that of the smoothed layers
+            self.arc_means = RunningMeans()
+        else:
+            misfit = Misfit.of(rays, pieces, step, self.state().layers_tecu)
+            self.remainder = misfit.remainder(self.arc_means.update(misfit, rays), self.trust(rays, misfit.pieces))
+
+    def _lay(self, rays: Rays, pieces: Pieces, step: int) -> bool:
+        """Have the layers lie over the stations heard so far. Returns whether the filter has begun anew."""
         # With a history to smooth, the layers cannot move once it has begun; hindsight knows all stations anyway.
         present = range(len(rays.stations)) if self.history is not None else np.unique(rays.station[pieces.last])
         self.stations |= {rays.stations[number].name: rays.stations[number] for number in present}
@@ -73,30 +130,41 @@ class Tracker:
         sites_deg = np.array([(station.lat_deg, station.lon_deg) for _, station in sorted(self.stations.items())])
         if self.step is None or step - self.step > LONGEST_GAP_STEPS:
             self._begin(sites_deg, rays, pieces, step)
+            return True
+        if self.prior.outdated:
+            self._upgrade(sites_deg, rays, pieces, step)
         elif _farthest_km(sites_deg, self.layers.sites_deg) > _NEW_GROUND_KM:
             old, self.layers = self.layers, Field.over(self.prior, sites_deg, self.background)
             variance = self.layers.variance(self.weights.scales)
             self.kalman.carry_over(self.layers.dynamics, self.layers.transfer(old), variance, random_at(step, LAY))
-        record = self._predict(step)
-        random = random_at(step, UPDATE)
-        equations = self._equations(rays, pieces, soundings, step, random)
-        if len(equations):
-            self._update(equations, random, record)
-        if not self.prior.published and step % _FLOOR_EVERY == 0:
-            self._keep_positive(rays.lines[pieces.last], step, record)
+        return False
 
     def _begin(self, sites_deg: Floats, rays: Rays, pieces: Pieces, step: int) -> None:
-        """Start from the prior, its variance raised if the first step's phase changes are larger than it expects."""
+        """Start from the prior, scaled to the size of the first step's phase changes."""
+        self.prior = DEFAULT if self.prior.outdated else self.prior
         self.layers, self.biases = Field.over(self.prior, sites_deg, self.background), BiasStates()
-        self.weights, self.step = Weights(np.ones(len(self.prior.layers))), step - 1
+        self.weights, self.level, self.step = Weights(np.ones(len(self.prior.layers))), Level(), step - 1
         if not self.prior.published:
-            rows = of_rays(rays, pieces, self.layers, step, lambda keys: np.zeros(len(keys), int))
-            rows = rows[np.flatnonzero(rows.kind == PHASE)]
+            ends = Ends.of(rays, pieces, self.layers, step)
+            rows = of_rays(rays, pieces, ends, False, False, lambda keys: np.zeros(0, int))
             variance = np.r_[np.ones(len(self.layers.layer_of)), self.layers.dynamics.change_variance]
             ratio = np.median(rows.observed**2 / (rows.design**2 @ variance + rows.variance)) / _CHI_SQUARE_MEDIAN
-            self.weights.scales *= np.clip(ratio, 1, 1e3)
+            self.weights.scales *= np.clip(ratio, *_FIRST_SCALE_RANGE)
         variance = self.layers.variance(self.weights.scales)
         self.kalman = Filter.at_rest(self.layers.dynamics, variance, random_at(step, LAY))
+
+    def _upgrade(self, sites_deg: Floats, rays: Rays, pieces: Pieces, step: int) -> None:
+        """Move to today's prior. The biases stay, and the old estimate is taken in as observations all over the sky."""
+        old, kalman, biases, random = self.state(), self.kalman, self.biases, random_at(step, UPGRADE)
+        old = old.ahead(step - 1 - old.step)
+        self._begin(sites_deg, rays, pieces, step)
+        sky = whole_sky(step * WINDOW_S, *sites_deg.T)
+        sky = sky[random.choice(len(sky), _UPGRADE_RAYS, replace=False)]
+        tecu, design = self.layers.design(sky, old.step)
+        self.kalman.update(design, old.slant_tec(sky) - tecu, (3 * old.slant_sigma(sky)) ** 2, random, None)
+        self.kalman.take_constants(kalman)
+        self.kalman.loosen(biases.receivers(), _UPGRADE_NS, random)
+        self.biases = biases
 
     def _predict(self, step: int) -> Step | None:
         assert self.step is not None
@@ -110,18 +178,14 @@ class Tracker:
                 self.history.append(record)
         return None if self.history is None else record
 
-    def _equations(
-        self, rays: Rays, pieces: Pieces, soundings: Sequence[Soundings], step: int, random: np.random.Generator
-    ) -> Equations:
-        start_s = step * WINDOW_S
-        find = partial(self.biases.find, kalman=self.kalman, given=self.given, gps_seconds=start_s, random=random)
-        parts = [of_rays(rays, pieces, self.layers, step, find)]
+    def _sounded(
+        self, soundings: Sequence[Soundings], step: int, find: FindConstants, random: np.random.Generator
+    ) -> Iterator[Equations]:
         for sensor in soundings:
             if sensor.looks_up and step % _LOOKING_UP_STEPS == 0:
                 self.kalman.loosen(find([(SENSOR, sensor.name, "")]), UNKNOWN_SIGMA[SENSOR], random)
             if len(now := sensor.select(sensor.gps_seconds // WINDOW_S == step)):
-                parts.append(of_soundings(now, self.layers, step, find))
-        return Equations.join(parts) if len(parts) > 1 else parts[0]
+                yield of_soundings(now, self.layers, step, find)
 
     def _update(self, equations: Equations, random: np.random.Generator, record: Step | None) -> None:
         """Each batch is spread over the whole network, so that a bad station always meets good ones."""
@@ -139,14 +203,6 @@ class Tracker:
         if not self.prior.published:
             self.weights.learn(equations, residuals, self.layers)
             self._follow_jumps(equations, sigmas, random)
-
-    def _keep_positive(self, lines: Sightlines, step: int, record: Step | None) -> None:
-        """Raise the level if a ray's slant TEC is under the floor. A small network hardly separates TEC and biases."""
-        short_tecu = _FLOOR_TECU - self.state().slant_tec(lines)
-        if short_tecu[worst := int(np.argmax(short_tecu))] > 0:
-            design = self.layers.design(lines[worst : worst + 1], step)[1]
-            design = np.pad(design, ((0, 0), (0, len(self.biases.index))))
-            self.kalman.push(design, short_tecu[worst], _FLOOR_SIGMA_TECU**2, record)
 
     def _follow_jumps(self, equations: Equations, sigmas: Floats, random: np.random.Generator) -> None:
         """When a receiver's code is off on most satellites at once, its bias has jumped, as after a change of cable."""

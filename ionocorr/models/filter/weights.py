@@ -10,11 +10,16 @@ from ionocorr.models.filter.equations import CODE, PHASE, SOUNDING, WANDER_TECU,
 from ionocorr.models.filter.field import Field
 from ionocorr.models.filter.kalman import Residuals
 
-_SCALE_GAIN, _NOISE_GAIN = 0.1, 0.1  # the share of each step's evidence that is taken up
+_SCALE_GAIN, _NOISE_GAIN = 0.04, 0.12  # the share of each step's evidence that is taken up
+_SURGE_RATIO, _SURGE_GAIN = (
+    4.0,
+    0.1,
+)  # evidence past this is hardly chance, so it is taken up faster, as at a storm's onset
 _MOST_EVIDENCE = 10.0  # a step's variance ratio counts for no more than this
 _SCALE_RANGE = 0.03, 1e4
 _LEAST_STATION_FACTOR, _LEAST_SENSOR_FACTOR, _MOST_FACTOR = 0.3, 1e-3, 1e4
 _FINE_STEPS = 2.0  # unmodelled structure wanders for about this many steps before it turns back
+_TRUSTED_FACTOR = 2.0
 _SUSPECT_RATIO = 3.0
 
 
@@ -35,6 +40,10 @@ class Weights:
     @property
     def fine_tecu(self) -> float:
         return WANDER_TECU * float(np.sqrt(self.noise * _FINE_STEPS))
+
+    def trust(self, station: str) -> float:
+        """1 for a station whose phase fits as well as most, and less for one that does not."""
+        return min(_TRUSTED_FACTOR / self.factors.get(f"{PHASE} {station}", 1.0), 1.0)
 
     def variance(self, equations: Equations) -> Floats:
         names = zip(equations.kind.tolist(), equations.owner.tolist(), strict=True)
@@ -68,7 +77,8 @@ class Weights:
         evidence = (pull[:size] + pull[size : 2 * size]) ** 2
         totals = np.array([evidence[part].sum(axis=0) for part in layers.parts])
         ratios = np.minimum(totals[:, 0] / np.maximum(totals[:, 1:].mean(axis=1), 1e-300), _MOST_EVIDENCE)
-        self.scales = np.clip(self.scales * (1 + _SCALE_GAIN * (ratios - 1)), *_SCALE_RANGE)
+        growth = _SCALE_GAIN * (ratios - 1) + _SURGE_GAIN * np.maximum(ratios - _SURGE_RATIO, 0)
+        self.scales = np.clip(self.scales * (1 + growth), *_SCALE_RANGE)
 
 
 @dataclass
