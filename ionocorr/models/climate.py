@@ -9,7 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ionocorr.arrays import Floats
+from ionocorr.geodesy.klobuchar import Klobuchar
+from ionocorr.geodesy.sightlines import Sightlines
 from ionocorr.geodesy.timescales import DAY_S
+
+FORMULA_FLUX = 110.0
+SHARE_PER_FLUX = 0.011  # of the formula's TEC, for each unit more of F10.7
+_MEAN_TECU, _MEAN_PLASMASPHERE_TECU = 14.6, 2.7  # over the globe and the year
 
 
 class Climate(NamedTuple):
@@ -30,6 +36,17 @@ class Climate(NamedTuple):
         tecu = 1.1 + sunlight * (8.6 + 17 * low_latitudes) + evening * (6.8 * low_latitudes + 6.6 * crests)
         tropics, daylight = np.exp(-np.square((dip_deg / 25) ** 2)), np.tanh(3 * sun)
         return cls(tecu, np.column_stack([tropics, tropics * evening, daylight * (1 - tropics), daylight * tropics]))
+
+
+def flux_behind(klobuchar: Klobuchar) -> float:
+    """The F10.7 at which the climate has as much TEC as these terms, over the globe and the day.
+
+    GPS picks the terms by the season and the last days' flux, so they tell the flux roughly, and before the fact.
+    """
+    lat_deg = np.degrees(np.arcsin(np.linspace(-0.95, 0.95, 20)))
+    mean_tecu = klobuchar.slant_tec(Sightlines.of(3600 * np.arange(24), lat_deg[:, None], 20)).mean()
+    amplitude = (mean_tecu - _MEAN_PLASMASPHERE_TECU) / _MEAN_TECU
+    return float(np.clip(FORMULA_FLUX + (amplitude - 1) / SHARE_PER_FLUX, 65, 250))
 
 
 def lagging_sun(points: Floats, gps_seconds: Floats) -> Floats:

@@ -15,14 +15,13 @@ from ionocorr.geodesy.magnetic import quick_dip_latitude_deg
 from ionocorr.geodesy.mapping import modified_mapping
 from ionocorr.geodesy.sightlines import Sightlines, lat_lon_deg
 from ionocorr.geodesy.timescales import WINDOW_S
-from ionocorr.models.background import Background
-from ionocorr.models.climate import Climate, lagging_sun
+from ionocorr.models.background import FLUX_MEAN, FLUX_SIGMA, Background
+from ionocorr.models.climate import FORMULA_FLUX, SHARE_PER_FLUX, Climate, lagging_sun
 from ionocorr.models.filter.kalman import Dynamics
 from ionocorr.models.filter.layers import NOMINAL_TECU, Basis, Layer
 from ionocorr.models.filter.prior import Prior
 
 _FLUX_MEMORY_H = 100.0
-_CLIMATE_SIGMA = 0.4  # of the climate's amplitude, as a share of it
 _CLIMATE_KM, _TRAITS_KM, _MAPPING_KM = 330.0, 400.0, 350.0
 _PATHS_KEPT = 6
 _PLASMASPHERE_TECU = 3.0
@@ -32,13 +31,14 @@ _PLASMASPHERE_TECU = 3.0
 class Field:
     """The filter's values are the amplitudes of each layer's modes in turn, and last the background's solar flux.
 
-    With no `background`, the climate formula stands in for one, and its amplitude for the flux.
+    With no `background`, the climate formula stands in for one.
     """
 
     prior: Prior
     sites_deg: Floats  # rows of latitude and longitude: the stations that the layers were laid over
     bases: tuple[Basis, ...]
     background: Background | None
+    flux: tuple[float, float] = (FLUX_MEAN, FLUX_SIGMA)  # F10.7 where the last value is 0, and for each unit of it
     _recent_paths: dict[bytes, "_Paths"] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -68,6 +68,11 @@ class Field:
         held = self.background is not None and self.background.has_plasmasphere
         return [layer for layer in self.prior.layers if layer.mean_tecu and not held]
 
+    @property
+    def knows_flux(self) -> bool:
+        """Whether the background suits the day without any observation."""
+        return self.flux != Field.flux or (self.background is not None and self.background.high is None)
+
     def variance(self, scales: Floats) -> Floats:
         """Each value's stationary variance, given each layer's."""
         return np.append(scales, 1.0)[self.layer_of]
@@ -85,10 +90,12 @@ class Field:
             return self._along_sunlit(lines, paths)
         climate = Climate.at(paths.peak, paths.peak_dip_deg, times_s)
         if self.background:
-            tecu, unknown_tecu = self.background.terms(lines)
+            tecu, per_sigma_tecu = self.background.terms(lines)
+            per_flux_tecu, at_flux = per_sigma_tecu / FLUX_SIGMA, FLUX_MEAN
         else:
             tecu = climate.tecu * paths.climate_slant
-            unknown_tecu = _CLIMATE_SIGMA * tecu
+            per_flux_tecu, at_flux = SHARE_PER_FLUX * tecu, FORMULA_FLUX
+        tecu, unknown_tecu = tecu + (self.flux[0] - at_flux) * per_flux_tecu, self.flux[1] * per_flux_tecu
         logs = np.column_stack([np.log((climate.tecu + _PLASMASPHERE_TECU) / NOMINAL_TECU), climate.traits])
         factors = np.exp(np.array([(layer.follows, *layer.traits) for layer in self.prior.layers]) @ logs.T)
         return Along(tecu + paths.means_tecu, unknown_tecu, paths.designs(times_s), list(factors), climate.traits)

@@ -125,6 +125,14 @@ class Filter:
         self.columns = np.vstack([self.columns, other.columns[rows]])
         self.covariance = linalg.block_diag(self.covariance, other.covariance[rows, rows])
 
+    def restate(self, mode: int, gain: float, offset: float) -> None:
+        """Change one value's units and origin."""
+        rows = [mode, self.modes + mode]
+        self.columns[rows] *= gain
+        self.columns[mode, 0] += offset
+        self.covariance[rows] *= gain
+        self.covariance[:, rows] *= gain
+
     def loosen(self, constants: Ints, sigma: float, random: np.random.Generator) -> None:
         """Let some of the constants jump."""
         rows = 2 * self.modes + constants

@@ -8,7 +8,6 @@ from dataclasses import replace
 from ionocorr.errors import InputError
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.timescales import WINDOW_S, format_time
-from ionocorr.models.background import FLUX_MEAN, FLUX_SIGMA
 from ionocorr.models.estimate import Estimate, Group, Solution
 from ionocorr.models.filter.kalman import smooth
 from ionocorr.models.filter.pieces import Pieces
@@ -112,5 +111,6 @@ class Filtering:
         if background is None or background.high is None:
             return notes
         row = kalman.modes - 1
-        flux, sigma = FLUX_MEAN + FLUX_SIGMA * kalman.columns[row, 0], FLUX_SIGMA * kalman.covariance[row, row] ** 0.5
+        centre, unit = self.tracker.layers.flux
+        flux, sigma = centre + unit * kalman.columns[row, 0], unit * kalman.covariance[row, row] ** 0.5
         return (f"F10.7 fitted to the observations: {flux:.0f} +- {sigma:.0f}", *notes)

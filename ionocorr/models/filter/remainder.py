@@ -20,7 +20,7 @@ from ionocorr.models.filter.pieces import Pieces
 from ionocorr.observe.rays import Rays
 
 _HEIGHT_KM = 350.0
-_CORE_KM, _REACH_KM = 40.0, 110.0  # a piece's weight is flat within the first, and about 1 at the second
+_CORE_KM, _REACH_KM = 35.0, 90.0  # a piece's weight is flat within the first, and about 1 at the second
 _MEMORY_STEPS = 6.0
 _RATE_SHARE, _RATE_MEMORY_STEPS = 0.5, 2.0  # how much of its last change a forecast carries on, and for how long
 _FULL_SPAN = 0.4  # of a step between the nodes; a shorter piece's rate is less sure, and is shrunk

@@ -54,12 +54,16 @@ def state_bytes(tracker: Tracker, recent: Sequence[State] = ()) -> bytes:
             {
                 "prior": asdict(one.prior),
                 "sites_deg": one.sites_deg,
+                "flux": one.flux,
                 "bases": [{"grid": asdict(b.grid), "modes": b.modes, "duals": b.duals} for b in one.bases],
             }
             for one in fields
         ],
         "recent": [
-            {name: getattr(state, name) for name in ("step", "columns", "scales", "fine_tecu", "lifted_tecu")}
+            {
+                name: getattr(state, name)
+                for name in ("step", "columns", "scales", "fine_tecu", "lifted_tecu", "first_step")
+            }
             | {"field": [id(one) for one in fields].index(id(state.field))}
             | {"remainder": state.remainder and vars(state.remainder)}
             for state in recent
@@ -116,7 +120,7 @@ def read_state(
     tracker.biases = BiasStates(index, set(content["given_pairs"]))
     tracker.kalman = Filter(fields[0].dynamics, content["columns"], content["covariance"])
     recent = [_state(state, fields) for state in content["recent"]]
-    tracker.remainder = recent[-1].remainder
+    tracker.remainder, tracker.first_step = recent[-1].remainder, recent[-1].first_step
     return tracker, recent
 
 
@@ -125,7 +129,8 @@ def _field(stored: dict[str, Any], background: Background | None) -> Field:
         Layer(**one | {"traits": tuple(one.get("traits", Layer.traits))}) for one in stored["prior"]["layers"]
     )
     prior = Prior(**stored["prior"] | {"layers": layers})
-    return Field(prior, stored["sites_deg"], tuple(map(_basis, layers, stored["bases"])), background)
+    bases, flux = tuple(map(_basis, layers, stored["bases"])), tuple(stored.get("flux", Field.flux))
+    return Field(prior, stored["sites_deg"], bases, background, flux)
 
 
 def _state(stored: dict[str, Any], fields: list[Field]) -> State:

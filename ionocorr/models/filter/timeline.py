@@ -10,7 +10,7 @@ import numpy as np
 
 from ionocorr.arrays import Floats
 from ionocorr.geodesy.sightlines import Sightlines
-from ionocorr.geodesy.timescales import WINDOW_S
+from ionocorr.geodesy.timescales import DAY_S, WINDOW_S
 from ionocorr.models.estimate import Estimate
 from ionocorr.models.filter.equations import restlessness
 from ionocorr.models.filter.field import Field, phase
@@ -23,6 +23,7 @@ _LINES_AT_ONCE = 4096
 _LEVEL_TECU, _LEVEL_SHARE = 0.25, 0.027
 _MAPPING_KM = 350  # the shell whose mapping takes a vertical sigma to the slant
 _LEAST_TECU, _ROUNDING_TECU = 0.8, 0.2  # the vertical TEC that no answer falls below, and how softly it gets there
+_KEPT_OF_NEW, _KEPT_OF_KNOWN, _HALF_FADED_STEPS = 0.25, 0.8, 8
 PREDICT, UPDATE, LAY, UPGRADE = range(4)  # what random numbers are drawn for
 
 
@@ -43,6 +44,7 @@ class State:
     analysis_s: float | None = None  # of a forecast: the end of the step that it was made from
     remainder: Remainder | None = None  # as it was in the last step with data
     lifted_tecu: float = 0.0  # how far the level had to be raised against the data, which adds to its slant sigma
+    first_step: int | None = None  # of the filter's data; with None, a forecast keeps all that its dynamics leave
 
     def ahead(self, steps: int) -> "State":
         """The forecast for a later step: the departure decays, and its errors grow."""
@@ -56,6 +58,24 @@ class State:
         analysis_s = (self.step + 1) * WINDOW_S if self.analysis_s is None else self.analysis_s
         return replace(self, step=self.step + steps, columns=columns, analysis_s=analysis_s)
 
+    @property
+    def _lead(self) -> int:
+        """How many steps ago the data ended; 0 if this is no forecast."""
+        return 0 if self.analysis_s is None else self.step + 1 - int(self.analysis_s // WINDOW_S)
+
+    @property
+    def _kept(self) -> float:
+        """The share of its departure from the background that a forecast keeps.
+
+        The layers are surer of hours that they have never seen than they should be. So the departure fades, unless the
+        filter saw this time of day yesterday, or the background has no flux to go by.
+        """
+        if not self._lead or self.first_step is None:
+            return 1.0
+        is_new = self.step - self.first_step < DAY_S // WINDOW_S
+        least = _KEPT_OF_NEW if is_new and self.field.knows_flux else _KEPT_OF_KNOWN
+        return least + (1 - least) / (1 + ((self._lead - 1) / _HALF_FADED_STEPS) ** 2)
+
     @cached_property
     def _coefficients(self) -> list[Floats]:
         """Each layer's, at the step's end, and their change over it."""
@@ -65,8 +85,8 @@ class State:
     def slant_tec(self, lines: Sightlines) -> Floats:
         """Positive, but in the published form, which has no such rule."""
         tecu, remainder = self.layers_tecu(lines), self.remainder
-        if remainder and self.analysis_s is not None:
-            remainder = remainder.ahead(self.step + 1 - int(self.analysis_s // WINDOW_S))
+        if remainder and self._lead:
+            remainder = remainder.ahead(self._lead)
         if remainder:
             tecu += remainder.slant_tec(lines, self.step)
         if self.field.prior.published:
@@ -78,7 +98,7 @@ class State:
         """The background and the layers alone."""
         along, unknown = self.field.along(lines, self.analysis_s), self.columns[:, 0].reshape(2, -1)[:, -1]
         both = sum(along.each_layer(self._coefficients), along.unknown_tecu[:, None] * unknown)
-        return along.tecu + both[:, 0] + phase(lines, self.step) * both[:, 1]
+        return along.tecu + self._kept * (both[:, 0] + phase(lines, self.step) * both[:, 1])
 
     def slant_sigma(self, lines: Sightlines) -> Floats:
         """Root sum square of four errors: of the filter, of the level, of dropped modes and of fine structure."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,9 +10,11 @@ import numpy as np
 from ionocorr.arrays import Floats
 from ionocorr.formats.products.biases import CodeBiases
 from ionocorr.geodesy.ephemerides import Navigation
+from ionocorr.geodesy.klobuchar import Klobuchar
 from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, local_axes
-from ionocorr.geodesy.timescales import WINDOW_S
+from ionocorr.geodesy.timescales import DAY_S, WINDOW_S
 from ionocorr.models.background import Background
+from ionocorr.models.climate import flux_behind
 from ionocorr.models.filter.bias_states import RECEIVER, SENSOR, UNKNOWN_SIGMA, BiasStates
 from ionocorr.models.filter.equations import CODE, Ends, Equations, FindConstants, of_rays, of_soundings
 from ionocorr.models.filter.field import Field
@@ -30,6 +33,7 @@ _NEW_GROUND_KM = 300.0  # a station this far from all others makes the layers be
 _LOOKING_UP_STEPS = 8  # for so long the bias of a sensor that looks up from orbit holds
 _JUMP_SIGMAS = 4.0
 _CODE_EVERY = 2  # steps; successive pieces' multipath is too alike to count twice
+_FLUX_SIGMA_SHARE = 0.12
 _FIRST_SCALE_RANGE = 0.5, 1e3
 _UPGRADE_RAYS, _UPGRADE_NS = 100, 2.0  # the receivers' biases are loosened, as the old level may have been wrong
 _CHI_SQUARE_MEDIAN = 0.455  # with one degree of freedom
@@ -47,6 +51,7 @@ class Tracker:
         self.prior, self.background = prior or DEFAULT, background
         self.given = given or CodeBiases()
         self.step: int | None = None  # the last one taken; None before any data
+        self.first_step: int | None = None  # since the layers last began; the published form has no use for it
         self.stations: dict[str, Station] = {}  # all that have given data
         self.joined: dict[str, int] = {}  # the step at which each first did
         self.biases, self.weights, self.tally = BiasStates(), Weights(np.ones(len(self.prior.layers))), Tally()
@@ -78,16 +83,8 @@ class Tracker:
     def state(self) -> State:
         assert self.step is not None
         columns, weights = self.kalman.columns[: 2 * self.kalman.modes].astype(np.float32), self.weights
-        return State(
-            self.layers,
-            self.step,
-            columns,
-            weights.scales,
-            weights.fine_tecu,
-            None,
-            self.remainder,
-            self.level.lifted_tecu,
-        )
+        state = State(self.layers, self.step, columns, weights.scales, weights.fine_tecu)
+        return replace(state, remainder=self.remainder, lifted_tecu=self.level.lifted_tecu, first_step=self.first_step)
 
     def trust(self, rays: Rays, pieces: Pieces) -> Floats:
         """That of each piece's station."""
@@ -96,7 +93,10 @@ class Tracker:
     def _take_step(
         self, rays: Rays, pieces: Pieces, soundings: Sequence[Soundings], navigation: Navigation | None, step: int
     ) -> None:
+        is_new_day = self.step is None or self.step * WINDOW_S // DAY_S < step * WINDOW_S // DAY_S
         is_first = self._lay(rays, pieces, step)
+        if (is_first or is_new_day) and navigation and not self.prior.published and not self.history:
+            self._expect_flux(navigation.klobuchar_at(step * WINDOW_S), is_first)
         record = self._predict(step)
         random, published = random_at(step, UPDATE), self.prior.published
         find = partial(
@@ -134,7 +134,8 @@ class Tracker:
         if self.prior.outdated:
             self._upgrade(sites_deg, rays, pieces, step)
         elif _farthest_km(sites_deg, self.layers.sites_deg) > _NEW_GROUND_KM:
-            old, self.layers = self.layers, Field.over(self.prior, sites_deg, self.background)
+            old = self.layers
+            self.layers = replace(Field.over(self.prior, sites_deg, self.background), flux=old.flux)
             variance = self.layers.variance(self.weights.scales)
             self.kalman.carry_over(self.layers.dynamics, self.layers.transfer(old), variance, random_at(step, LAY))
         return False
@@ -145,7 +146,7 @@ class Tracker:
         self.layers, self.biases = Field.over(self.prior, sites_deg, self.background), BiasStates()
         self.weights, self.level, self.step = Weights(np.ones(len(self.prior.layers))), Level(), step - 1
         if not self.prior.published:
-            ends = Ends.of(rays, pieces, self.layers, step)
+            self.first_step, ends = step, Ends.of(rays, pieces, self.layers, step)
             rows = of_rays(rays, pieces, ends, False, False, lambda keys: np.zeros(0, int))
             variance = np.r_[np.ones(len(self.layers.layer_of)), self.layers.dynamics.change_variance]
             ratio = np.median(rows.observed**2 / (rows.design**2 @ variance + rows.variance)) / _CHI_SQUARE_MEDIAN
@@ -165,6 +166,15 @@ class Tracker:
         self.kalman.take_constants(kalman)
         self.kalman.loosen(biases.receivers(), _UPGRADE_NS, random)
         self.biases = biases
+
+    def _expect_flux(self, klobuchar: Klobuchar | None, is_first: bool) -> None:
+        """Centre the flux's prior on what the broadcast implies. Once there are data, the estimate stays as it is."""
+        if klobuchar is None:
+            return
+        (old_centre, old_unit), centre = self.layers.flux, flux_behind(klobuchar)
+        self.layers = replace(self.layers, flux=(centre, unit := _FLUX_SIGMA_SHARE * centre))
+        if not is_first:
+            self.kalman.restate(self.kalman.modes - 1, old_unit / unit, (old_centre - centre) / unit)
 
     def _predict(self, step: int) -> Step | None:
         assert self.step is not None
