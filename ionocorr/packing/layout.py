@@ -38,7 +38,7 @@ class CosineBasis:
         north, east, self.ratio = grid.taps(rays)
         self.grid = grid
         self._north = _cosines_at(north, grid.shape[0]) * self.ratio[:, None]
-        self._east = _cosines_at(east, grid.shape[1])
+        self._east = np.asfortranarray(_cosines_at(east, grid.shape[1]))
 
     def matrix(self, terms: int) -> Floats:
         north, east = self.grid.frequencies
@@ -46,8 +46,9 @@ class CosineBasis:
 
     def project(self, values: Floats, terms: int) -> Floats:
         """`matrix(terms).T @ values`."""
-        north, east = self.grid.frequencies
-        return (self._north.T @ (self._east * values[:, None]))[north[:terms], east[:terms]]
+        north, east = (index[:terms] for index in self.grid.frequencies)
+        weighted = self._east[:, : east.max() + 1].T * values
+        return (weighted @ self._north[:, : north.max() + 1])[east, north]
 
     def apply(self, amplitudes: Floats) -> Floats:
         """`matrix(len(amplitudes)) @ amplitudes`."""

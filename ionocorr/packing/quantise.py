@@ -21,7 +21,7 @@ _WORTH_OF_A_BIT = 0.1155  # in squared steps: the slope of a uniform quantiser's
 _DEAD_ZONE = 0.1  # in steps: rounding leans toward zero, which is cheaper to send
 _TRIALS = 12
 _LOG_STEP_SPAN = 1.2  # octaves that one round of trials covers
-_LOG_STEPS = np.arange(-14, 6, 0.5)  # every useful step, in octaves from one metre of slant error
+_LOG_STEPS = np.arange(-14, 5.6, 0.75)  # every useful step, in octaves from one metre of slant error
 _MAX_STEP_CODE = (1 << spline.STEP_BITS) - 1
 _MAX_STEPS = (1 << 23) - 1
 

@@ -4,10 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
-from scipy import spatial
 
 from ionocorr.arrays import Floats, Ints, Strings
-from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, Sightlines
+from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, Sightlines, local_axes
 from ionocorr.geodesy.signals import SYSTEM_NAMES
 from ionocorr.geodesy.timescales import WINDOW_S
 from ionocorr.models.filter.bias_states import RECEIVER, SATELLITE, SENSOR, Key
@@ -24,7 +23,7 @@ _PHASE_FLOOR_TECU = 0.02
 _CODE_TECU = 3.0  # a piece's mean code at the zenith: multipath does not average out within it
 _SOUNDING_TECU = 1.5
 _CODE_MASK_DEG = 15.0
-_SAME_PATH_KM = 60.0  # rays that cross the F layer this close together meet the same fine structure
+_SAME_SKY_KM = 60.0
 
 FindConstants = Callable[[Sequence[Key]], Ints]
 
@@ -90,7 +89,7 @@ def of_rays(rays: Rays, pieces: Pieces, seen: Ends, published: bool, with_code: 
 
     wander_tecu = WANDER_TECU / sin_elevation * (1.0 if seen.traits is None else restlessness(seen.traits[:count]))
     smooth_variance = wander_tecu**2 * share + _PHASE_FLOOR_TECU**2
-    crowding = _crowding(ends[:count])
+    crowding = _crowding(rays, rays.station[last])
     changes = Equations(
         design[:count] - design[count:],
         rays.phase_tecu[last] - rays.phase_tecu[pieces.first] - (tecu[:count] - tecu[count:]),
@@ -130,12 +129,11 @@ def restlessness(traits: Floats) -> Floats:
     return np.exp(traits @ _WANDER_TRAITS)
 
 
-def _crowding(lines: Sightlines) -> Floats:
-    """How many rays share each one's fine structure, itself included. Together they weigh as one."""
-    points = lines.pierce(350)[0] * (EARTH_RADIUS_KM / _SAME_PATH_KM)
-    pairs = spatial.KDTree(points).query_pairs(3, output_type="ndarray")
-    shared = np.exp(-np.sum((points[pairs[:, 0]] - points[pairs[:, 1]]) ** 2, axis=1))
-    return np.ones(len(lines)) + np.bincount(pairs.ravel(), np.repeat(shared, 2), len(lines))
+def _crowding(rays: Rays, station: Ints) -> Floats:
+    """For each piece, how many of the step's stations meet the same fine structure. Together they weigh as one."""
+    present, which = np.unique(station, return_inverse=True)
+    sites = local_axes(*np.transpose([(rays.stations[n].lat_deg, rays.stations[n].lon_deg) for n in present]))[:, 2]
+    return np.exp((2 * sites @ sites.T - 2) * (EARTH_RADIUS_KM / _SAME_SKY_KM) ** 2).sum(axis=1)[which]
 
 
 def of_soundings(soundings: Soundings, field: Field, step: int, find: FindConstants) -> Equations:

@@ -11,10 +11,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
 from ionocorr.arrays import Floats, Ints
 from ionocorr.models.cholesky import inverse_root
+from ionocorr.models.filter.two_cores import downdate, product
 
 MEMBERS = 48
 BATCH_ROWS = 400  # observations are taken this many at a time, which keeps the cost linear in their number
@@ -177,8 +178,8 @@ class Filter:
         Only an observation's own variance grows. So one that no other checks is still believed: it has more likely met
         a steep gradient than a fault. What the smoother needs is kept in `step`, if one is given.
         """
-        spread: Floats = design @ self.covariance
-        predicted = spread @ design.T
+        spread = product(design, self.covariance)
+        predicted = product(spread, design.T)
         innovations = -design @ self.columns
         innovations[:, 0] += observed
         whiten = inverse_root(predicted + np.diag(variance))
@@ -188,7 +189,10 @@ class Filter:
             # Each residual against the others, as they are now weighted, on the scale of its own first variance.
             alone = 1 / precision - weighted + variance
             sigmas = whiten.T @ (whiten @ innovations[:, 0]) / precision / np.sqrt(alone)
-            weighted = variance * np.maximum((sigmas / OUTLIER_SIGMAS) ** 2, 1)
+            before, weighted = weighted, variance * np.maximum((sigmas / OUTLIER_SIGMAS) ** 2, 1)
+            if np.allclose(weighted, before, rtol=0.2, atol=0):
+                weighted = before
+                break
             whiten = inverse_root(predicted + np.diag(weighted))
             precision = np.einsum("ij,ij->j", whiten, whiten)
         innovations = whiten @ (innovations + draw(random, weighted))
@@ -208,7 +212,7 @@ class Filter:
         predicted = spread @ design
         scale = math.sqrt(predicted + sigma**2)
         short = (least - design @ self.columns[:, 0]) / scale
-        hazard = math.sqrt(2 / math.pi) / special.erfcx(short / math.sqrt(2))  # the cut's mean, in sigmas
+        hazard = _mean_beyond(short)
         shrink = min(hazard * (hazard - short), 1.0)  # the share of the variance that it takes away
         total = scale**2 / shrink
         innovations: Floats = draw(random, np.array([total - predicted])) - design @ self.columns
@@ -220,9 +224,16 @@ class Filter:
     def _apply(self, design: Floats, spread: Floats, innovations: Floats, step: Step | None) -> None:
         """All three are whitened."""
         self.columns += spread.T @ innovations
-        self.covariance -= spread.T @ spread
+        downdate(self.covariance, spread)
         if step:
             step.add(design, spread, innovations)
+
+
+def _mean_beyond(cut: float) -> float:
+    """Of a standard normal variable above `cut`."""
+    if cut > 25:  # the exact form is about to underflow
+        return cut + 1 / cut - 2 / cut**3
+    return math.sqrt(2 / math.pi) * math.exp(-(cut**2) / 2) / math.erfc(cut / math.sqrt(2))
 
 
 def draw(random: np.random.Generator, variance: Floats) -> Floats:
