@@ -11,7 +11,7 @@ from ionocorr.sets.centred import Centred
 from ionocorr.sets.spline_set import Grid, Taps, cosines
 
 _COVERED_DEG = 12  # rays lower than this may leave the grid, where it holds its edge values
-_CELL_ASPECT = 1.7  # the ionosphere changes faster northward than eastward, so cells are wider than they are tall
+_CELL_ASPECT = 1.4  # the ionosphere changes faster northward than eastward, so cells are wider than they are tall
 _COEFFICIENTS_PER_TERM = 2.0
 _HALF_A_CELL_CODE = 1.04
 
@@ -52,7 +52,7 @@ class CosineBasis:
 
     def apply(self, amplitudes: Floats) -> Floats:
         """`matrix(len(amplitudes)) @ amplitudes`."""
-        return np.einsum("ij,ij->i", self._north @ self.grid.amplitude_grid(amplitudes), self._east)
+        return np.einsum("ji,ij->i", self.grid.amplitude_grid(amplitudes).T @ self._north.T, self._east)
 
 
 def _cosines_at(taps: Taps, size: int) -> Floats:

@@ -26,7 +26,9 @@ _TWO_SHELLS: _Shells = ((350, 0.7), (1500, 0.3))
 _THREE_SHELLS: _Shells = ((300, 0.47), (850, 0.32), (4500, 0.21))
 _TWO_SHELLS_UNDER_BYTES = 96  # from here on a third shell is always worth its header
 _RATE_SHARE = 0.11  # of each shell's terms
-_UNKNOWNS_PER_BIT = 0.7
+_UNKNOWNS_PER_BIT = 0.62
+# One shell's share of those. From one place all heights look alike, so there it wins, and fine detail is worth having.
+_ONE_SHELL_BESIDE_SITES, _ONE_SHELL_ELSEWHERE = 1.15, 0.7
 _MAX_UNKNOWNS = 1200
 _RAYS_PER_UNKNOWN = 6
 _LEAST_RAYS = 2000
@@ -103,7 +105,11 @@ class Packer:
         choices = [_ONE_SHELL, _THREE_SHELLS]
         if budget_bytes < _TWO_SHELLS_UNDER_BYTES:
             choices.append(_TWO_SHELLS)
-        self._layouts = [_Layout(shells, self._users, self._box, unknowns) for shells in choices]
+        is_beside_sites = len(self._users.lines) > len(self._even_weights)
+        one_shell = round(unknowns * (_ONE_SHELL_BESIDE_SITES if is_beside_sites else _ONE_SHELL_ELSEWHERE))
+        self._layouts = [
+            _Layout(shells, self._users, self._box, one_shell if len(shells) == 1 else unknowns) for shells in choices
+        ]
 
     def pack(
         self,

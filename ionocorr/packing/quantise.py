@@ -53,6 +53,7 @@ class Quantiser:
         self._factor = cholesky(ordered + np.diag(ridge), check_finite=False)
         self._diagonal = self._factor.diagonal().copy()
         self._feedback = np.ascontiguousarray(self._factor / self._diagonal[:, None])
+        self._count_bits = count_bits(np.arange(max(sizes) + 1))
         self._profiles = [_step_profile(self._diagonal[rows]) for rows in self._lists]
 
     def forecast(self, projected: Floats, bits: int) -> Forecast:
@@ -96,13 +97,13 @@ class Quantiser:
         worth = np.maximum(size**2 - 1 / 12, 0)
         counts, spent, total = [], np.zeros(len(steps)), np.zeros(len(steps))
         for rows, least in zip(self._lists, self._least, strict=True):
-            running_bits = np.cumsum(bits[rows], axis=0) + count_bits(np.arange(1, len(rows) + 1))[:, None]
+            running_bits = np.cumsum(bits[rows], axis=0) + self._count_bits[1 : len(rows) + 1, None]
             running_worth = np.cumsum(worth[rows], axis=0)
             profit = running_worth - _WORTH_OF_A_BIT * running_bits
             last = profit.argmax(axis=0), np.arange(len(steps))
-            kept = (profit[last] > -_WORTH_OF_A_BIT * count_bits(0)) | (least > 0)
+            kept = (profit[last] > -_WORTH_OF_A_BIT * self._count_bits[0]) | (least > 0)
             counts.append(kept * (last[0] + 1))
-            spent += np.where(kept, running_bits[last], count_bits(0))
+            spent += np.where(kept, running_bits[last], self._count_bits[0])
             total += kept * running_worth[last] * steps**2
         return counts, spent, total
 

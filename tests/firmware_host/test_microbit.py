@@ -14,9 +14,11 @@ import pytest
 from firmware_host import ray, spline
 from firmware_host.bits import BitReader
 from ionocorr import Sets
+from ionocorr.packing import layout
+from ionocorr.packing.pack import Packer
 from tests.support.decoder import rays_of
-from tests.support.made_up import START_S, random_lines
-from tests.support.packed import REGIONS, packed
+from tests.support.made_up import START_S, Waves, random_lines
+from tests.support.packed import REGIONS
 
 FIRMWARE = Path("/usr/share/firmware-microbit-micropython/firmware.hex")
 # Once the grids are in memory the parser no longer fits, so numbers come through input().
@@ -118,11 +120,13 @@ def numbers_for(frames, lines):
 
 
 @pytest.mark.parametrize("name", ["across 180 degrees", "north pole"])
-def test_a_storm_in_single_precision_is_within_a_centimetre(microbit, name):
+def test_a_storm_in_single_precision_is_within_a_centimetre(microbit, name, monkeypatch):
+    monkeypatch.setattr(layout, "_COEFFICIENTS_PER_TERM", 1.4)  # coarser grids, to fit in the heap
     assert microbit.run("print(20200000.0 + 0.7 == 20200000.0)").strip() == "True"
     microbit.define(inspect.getsource(ray))
     microbit.define(DRIVER)
-    frames, lines = packed(REGIONS[name], 80, 250), random_lines(REGIONS[name], 20, lowest_deg=0)
+    frames = Packer(REGIONS[name], 80).pack(Waves(250), START_S)
+    lines = random_lines(REGIONS[name], 20, lowest_deg=0)
     printed = microbit.run("drive()", numbers_for(frames, lines))
     delays = np.array([line.split()[1:] for line in printed.splitlines() if line.startswith("=")], float).T
     np.testing.assert_allclose(delays, Sets.from_bytes(frames).delay(lines), rtol=0, atol=0.01)

@@ -90,7 +90,7 @@ def test_the_command_saves_resumes_and_refuses_a_wrong_state(scenario, network, 
     saved = state.read_bytes()
     for data, cause in [
         (saved[:-9], "cut off"),
-        (saved.replace(b" 1 ", b" 9 ", 1), "version 9"),
+        (saved.replace(b" 2 ", b" 9 ", 1), "version 9"),
         (b"", "not a filter"),
     ]:
         state.write_bytes(data)

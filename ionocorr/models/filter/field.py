@@ -21,7 +21,8 @@ from ionocorr.models.filter.kalman import Dynamics
 from ionocorr.models.filter.layers import NOMINAL_TECU, Basis, Layer
 from ionocorr.models.filter.prior import Prior
 
-_FLUX_MEMORY_H = 100.0
+_FLUX_MEMORY_H = 2000.0  # a flux that moved faster would chase the weather, and spoil forecasts
+_LONE_FLUX_MEMORY_H = 100.0  # where no layer follows the climate, the flux has to
 _CLIMATE_KM, _TRAITS_KM, _MAPPING_KM = 330.0, 400.0, 350.0
 _PATHS_KEPT = 6
 _PLASMASPHERE_TECU = 3.0
@@ -58,7 +59,8 @@ class Field:
 
     @cached_property
     def dynamics(self) -> Dynamics:
-        hours = [(layer.memory_h, layer.rate_memory_h) for layer in self.prior.layers] + [(_FLUX_MEMORY_H, 0)]
+        flux_h = _FLUX_MEMORY_H if self.prior.climate else _LONE_FLUX_MEMORY_H
+        hours = [(layer.memory_h, layer.rate_memory_h) for layer in self.prior.layers] + [(flux_h, 0)]
         roots = np.exp(-WINDOW_S / 3600 / np.maximum(hours, 1e-3))
         return Dynamics(*roots[self.layer_of].T)
 

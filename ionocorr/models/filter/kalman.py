@@ -15,7 +15,6 @@ from scipy import linalg
 
 from ionocorr.arrays import Floats, Ints
 from ionocorr.models.cholesky import inverse_root
-from ionocorr.models.filter.two_cores import downdate, product
 
 MEMBERS = 48
 BATCH_ROWS = 400  # observations are taken this many at a time, which keeps the cost linear in their number
@@ -178,8 +177,8 @@ class Filter:
         Only an observation's own variance grows. So one that no other checks is still believed: it has more likely met
         a steep gradient than a fault. What the smoother needs is kept in `step`, if one is given.
         """
-        spread = product(design, self.covariance)
-        predicted = product(spread, design.T)
+        spread: Floats = design @ self.covariance
+        predicted = spread @ design.T
         innovations = -design @ self.columns
         innovations[:, 0] += observed
         whiten = inverse_root(predicted + np.diag(variance))
@@ -211,7 +210,7 @@ class Filter:
         spread = design @ self.covariance
         predicted = spread @ design
         scale = math.sqrt(predicted + sigma**2)
-        short = (least - design @ self.columns[:, 0]) / scale
+        short = float(least - design @ self.columns[:, 0]) / scale
         hazard = _mean_beyond(short)
         shrink = min(hazard * (hazard - short), 1.0)  # the share of the variance that it takes away
         total = scale**2 / shrink
@@ -219,12 +218,12 @@ class Filter:
         innovations[0, 0] = hazard * scale / shrink
         whiten = total**-0.5
         self._apply(whiten * design[None], whiten * spread[None], whiten * innovations, step)
-        return float(short)
+        return short
 
     def _apply(self, design: Floats, spread: Floats, innovations: Floats, step: Step | None) -> None:
         """All three are whitened."""
         self.columns += spread.T @ innovations
-        downdate(self.covariance, spread)
+        self.covariance -= spread.T @ spread
         if step:
             step.add(design, spread, innovations)
 

@@ -24,20 +24,20 @@ _with_sun = partial(Layer, sun_fixed=True, magnetic=True, cells=20)
 DEFAULT = Prior(
     (
         # What every day adds to the background: in the F layer, and above it
-        _with_sun(380, 1.7, 75, 600, 120, 36, equator=4.7, follows=0.8, mirror=0.6, traits=(0.2, 0.2, -0.1, 0.4)),
-        _with_sun(740, 1.3, 65, 300, 120, 24, 0.75, 1.8, follows=0.25, mirror=0.7, traits=(0.4, 0.3, 0, 0.6)),
+        _with_sun(380, 2.3, 75, 600, 120, 32, equator=4.7, follows=0.8, mirror=0.6, traits=(0.2, 0.2, -0.1, 0.4)),
+        _with_sun(740, 1.7, 65, 300, 120, 20, 0.75, 1.8, follows=0.25, mirror=0.7, traits=(0.4, 0.3, 0, 0.6)),
         # What today adds to that
-        _with_sun(200, 1.55, 38, 8, 3.8, 48, -0.3, 1.1, follows=0.55, mirror=0.15, traits=(-0.25, -0.6, -0.1, -0.4)),
+        _with_sun(200, 2.2, 38, 8, 3.8, 42, -0.3, 1.1, follows=0.55, mirror=0.15, traits=(-0.25, -0.6, -0.1, -0.4)),
         # The whole region's weather
-        Layer(350, 2.6, 50, 15, 2.9, 14, 1.1, -1.8, follows=-0.7, traits=(-0.5, -0.25, 0.55, 0.35), cells=12),
+        Layer(350, 1.6, 50, 15, 2.9, 12, 1.1, -1.8, follows=-0.7, traits=(-0.5, -0.25, 0.55, 0.35), cells=12),
         # The F layer's underside, and its top
-        Layer(245, 0.53, 33, 1.8, 1.1, 44, 0.5, 4.2, follows=1.2, traits=(0.2, 0.35, 0.35, -0.1)),
+        Layer(245, 0.53, 33, 1.8, 1.1, 40, 0.5, 4.2, follows=1.2, traits=(0.2, 0.35, 0.35, -0.1)),
         Layer(400, 0.48, 12, 1.4, 1.0, 80, follows=0.6, traits=(0.95, 0.6, 0.4, -0.1)),
         # The topside, and the plasmasphere
-        Layer(1450, 0.58, 23, 3, 1.0, 36, 0.5, -0.5, -0.15, mirror=0.45, traits=(0, -0.15, -0.15, 0.1), cells=18),
-        Layer(5000, 1.5, 58, 15, 1.8, 14, 0.7, follows=0.1, mean_tecu=4, traits=(0, -0.45, 0, 0.25), cells=12),
+        Layer(1900, 0.58, 23, 3, 1.0, 32, 0.5, -0.5, -0.15, mirror=0.45, traits=(0, -0.15, -0.15, 0.1), cells=18),
+        Layer(5000, 1.5, 58, 15, 1.8, 12, 0.7, follows=0.1, mean_tecu=3, traits=(0, -0.45, 0, 0.25), cells=12),
         # Travelling disturbances
-        Layer(250, 0.2, 5.5, 0.47, 0.31, 90, 0.9, 0.7, follows=0.75, traits=(0, 0.25, 0.4, 0.05)),
+        Layer(250, 0.2, 5.5, 0.47, 0.31, 84, 0.9, 0.7, follows=0.75, traits=(0, 0.25, 0.4, 0.05)),
     ),
     climate=True,
 )

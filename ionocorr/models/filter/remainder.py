@@ -20,7 +20,7 @@ from ionocorr.models.filter.pieces import Pieces
 from ionocorr.observe.rays import Rays
 
 _HEIGHT_KM = 350.0
-_CORE_KM, _REACH_KM = 35.0, 90.0  # a piece's weight is flat within the first, and about 1 at the second
+_CORE_KM, _REACH_KM = 40.0, 100.0  # a piece's weight is flat within the first, and about 1 at the second
 _MEMORY_STEPS = 6.0
 _RATE_SHARE, _RATE_MEMORY_STEPS = 0.5, 2.0  # how much of its last change a forecast carries on, and for how long
 _FULL_SPAN = 0.4  # of a step between the nodes; a shorter piece's rate is less sure, and is shrunk
@@ -58,10 +58,10 @@ class Remainder:
         moving = 2 * np.sum(place * movement, axis=1), np.sum(movement**2, axis=1)
         theirs = np.vstack([-2 * place.T, -2 * movement.T, still, *moving]) * (EARTH_RADIUS_KM / _REACH_KM) ** 2
         values, sums = np.column_stack([self.tecu, self.change_tecu, np.ones(len(place))]), []
-        for part in np.array_split(ours, 1 + len(ours) * len(place) // _WEIGHTS_AT_ONCE):
-            weights = part @ theirs
+        for part in np.array_split(ours.astype(np.float32), 1 + len(ours) * len(place) // _WEIGHTS_AT_ONCE):
+            weights = part @ theirs.astype(np.float32)
             weights *= weights
-            sums.append(np.reciprocal(weights, out=weights) @ values)
+            sums.append(np.reciprocal(weights, out=weights) @ values.astype(np.float32))
         value, change, total = np.vstack(sums).T
         return slant * (value + when * change) / (1 + total)
 

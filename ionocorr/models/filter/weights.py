@@ -10,7 +10,7 @@ from ionocorr.models.filter.equations import CODE, PHASE, SOUNDING, WANDER_TECU,
 from ionocorr.models.filter.field import Field
 from ionocorr.models.filter.kalman import Residuals
 
-_SCALE_GAIN, _NOISE_GAIN = 0.04, 0.12  # the share of each step's evidence that is taken up
+_SCALE_GAIN, _NOISE_GAIN = 0.03, 0.12  # the share of each step's evidence that is taken up
 _SURGE_RATIO, _SURGE_GAIN = (
     4.0,
     0.1,
