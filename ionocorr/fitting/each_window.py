@@ -2,7 +2,8 @@
 
 import logging
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from concurrent.futures import Executor
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from ionocorr.models.estimate import Estimate, Method
 from ionocorr.models.filter.method import Filtering
 from ionocorr.observe.rays import Rays, Station
 from ionocorr.packing.issuer import Issuer
+from ionocorr.packing.sharing import LEAST_WINDOWS, prepare, shared_frames
 from ionocorr.progress import track
 from ionocorr.sets.collection import Sets
 
@@ -27,10 +29,10 @@ _MOST_DAYS_UNOBSERVED = 31
 _FAR_KM = 1500
 
 
-def fit_each_window(days: Iterable[Rays], inputs: Inputs, options: FitOptions) -> Fit:
+def fit_each_window(days: Iterable[Rays], inputs: Inputs, options: FitOptions, helper: Executor | None) -> Fit:
     run = _Run(inputs, options, method_of(options).load_solver()(inputs, options))
     for rays in days:
-        run.add_day(rays)
+        run.add_day(rays, helper)
     return run.finish()
 
 
@@ -61,12 +63,18 @@ class _Run:
             self._issuer.note_earlier(joined, (state.step for state in self._filtering.recent))
             self._first = self._next = self._filtering.recent[-1].step + 1
 
-    def add_day(self, rays: Rays) -> None:
+    def add_day(self, rays: Rays, helper: Executor | None) -> None:
         first, last = int(rays.gps_seconds.min() // WINDOW_S), int(rays.gps_seconds.max() // WINDOW_S)
         if self._next is not None and last < self._next:
             log.warning("%s: left out, as the resumed state is later", format_time(first * WINDOW_S)[:10])
             return
         self._days[-1:] = [day.without_estimate() for day in self._days[-1:]]
+        windows = self._asked(max(first, self._next or first), last + 1)
+        # A helper would have to work a background out anew, or to be sent a windowed method's whole solution.
+        if len(windows) < LEAST_WINDOWS or not self._filtering or self._filtering.tracker.background:
+            helper = None
+        elif helper:
+            prepare(helper)
         solution = self._method.solve(rays)
         self._issuer.note(rays)
         if self._terms:
@@ -75,18 +83,18 @@ class _Run:
             log.warning("%s on %s: %s", name, format_time(first * WINDOW_S)[:10], what)
         self._stations |= {station.name: station for station in rays.stations}
         self._days.append(DayFit.of(rays, solution))
-        self._pack(solution.estimate, max(first, self._next or first), last + 1)
+        self._pack(solution.estimate, windows, helper)
         self._first, self._next = self._first or first, last + 1
 
     def finish(self) -> Fit:
         options = self._options
         if self._filtering and self._next is None and self._filtering.tracker.background:
-            self._pack(self._filtering.onward(), *self._unobserved_span())
+            self._pack(self._filtering.onward(), self._asked(*self._unobserved_span()))
         elif self._next is None:
             raise InputError("the observations hold a single epoch, so there is nothing to fit")
         elif self._filtering:
             ahead = math.ceil(options.forecast_hours * 3600 / WINDOW_S)
-            self._pack(self._filtering.onward(), self._next, self._next + ahead)
+            self._pack(self._filtering.onward(), self._asked(self._next, self._next + ahead))
         sets = Sets.from_bytes(b"".join(self._frames))
         if not sets:
             raise InputError(self._why_no_sets())
@@ -97,18 +105,23 @@ class _Run:
             _warn_if_far(options.region, stations)
         return Fit(sets, options, self._issuer.region(), stations, tuple(self._days), self._filtering)
 
-    def _pack(self, estimate: Estimate, first: int, end: int) -> None:
-        """The windows from `first` up to `end` that the options ask for."""
-        for window in self._asked(first, end):
-            self._frames.append(self._issuer.frames(estimate, window, self._inputs.navigation))
-            if self._terms and self._frames[-1]:
-                self._frames.append(self._terms.frames(window, self._frames[-1]))
+    def _pack(self, estimate: Estimate, windows: range, helper: Executor | None = None) -> None:
+        issuer, navigation = self._issuer, self._inputs.navigation
+        if helper:
+            packed = shared_frames(issuer, estimate, windows, navigation, helper)
+        else:
+            packed = (issuer.frames(estimate, window, navigation) for window in windows)
+        for window, frames in zip(windows, track(packed, "Packing", len(windows)), strict=True):
+            self._frames.append(frames)
+            if self._terms and frames:
+                self._frames.append(self._terms.frames(window, frames))
 
-    def _asked(self, first: int, end: int) -> Iterator[int]:
+    def _asked(self, first: int, end: int) -> range:
+        """The windows from `first` up to `end` that the options ask for."""
         start_s, end_s = self._options.start_s, self._options.end_s
         first = first if start_s is None else max(first, int(start_s // WINDOW_S))
         end = end if end_s is None else min(end, math.ceil(end_s / WINDOW_S))
-        return track(range(first, end), "Packing", max(end - first, 0))
+        return range(first, end)
 
     def _unobserved_span(self) -> tuple[int, int]:
         options = self._options

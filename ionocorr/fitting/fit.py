@@ -12,6 +12,7 @@ from ionocorr.fitting.options import FitOptions, method_of, needs_observations
 from ionocorr.fitting.result import Fit
 from ionocorr.fitting.unused_inputs import name_unused_in_fit
 from ionocorr.inputs.gathering import Inputs, sort_files
+from ionocorr.inputs.processes import cores, local_executor
 from ionocorr.observe.network import read_days
 from ionocorr.observe.rays import Rays
 from ionocorr.output import AnyPath
@@ -32,14 +33,18 @@ def fit(
             result = fit_maps(inputs, options)
     else:
         days = read_days(inputs, executor) if inputs.observation_files or needs_observations(options) else []
-        result = fit_rays(days, inputs, options)
+        with local_executor(2) as helper:
+            result = fit_rays(days, inputs, options, helper if cores() > 1 else None)
     warn_of_missing_klobuchar(result, inputs.navigation)
     return result
 
 
-def fit_rays(days: Iterable[Rays], inputs: Inputs, options: FitOptions) -> Fit:
-    """The same from rays, one GPS day at a time and in order. `inputs` gives everything else."""
+def fit_rays(days: Iterable[Rays], inputs: Inputs, options: FitOptions, helper: Executor | None = None) -> Fit:
+    """The same from rays, one GPS day at a time and in order. `inputs` gives everything else.
+
+    `helper` is another process, which takes a share of the packing.
+    """
     # One BLAS thread: more would fight the readers, and would make the last bits depend on the machine.
     with threadpool_limits(1):
         spanning = (rays for rays in days if np.ptp(rays.gps_seconds) > 0)  # a daily file's closing epoch is no day
-        return method_of(options).load_driver()(spanning, inputs, options)
+        return method_of(options).load_driver()(spanning, inputs, options, helper)

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Iterable
+from concurrent.futures import Executor
 from dataclasses import astuple, dataclass, field
 
 import numpy as np
@@ -71,8 +72,8 @@ def absolute_delays(inputs: Inputs, options: FitOptions) -> Method:
     return bspline(inputs, FitOptions())
 
 
-def fit_fourier(days: Iterable[Rays], inputs: Inputs, options: FitOptions) -> Fit:
-    """The published preset solves positions at surveyed stations, and never asks for `days`."""
+def fit_fourier(days: Iterable[Rays], inputs: Inputs, options: FitOptions, helper: Executor | None) -> Fit:
+    """The published preset solves positions at surveyed stations, and never asks for `days`. No form needs a helper."""
     receiver_delays(inputs, options.receiver_model, 0)  # a refusal comes before the long work
     evidence = _solved(inputs, options) if options.preset == "published" else _measured(days, inputs, options)
     errors = [each for each in evidence.errors if len(each.gps_seconds)]

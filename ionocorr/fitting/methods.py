@@ -35,7 +35,7 @@ class MethodRow:
 
     solver: str  # of the inputs and the options: the `Method` that turns each day's rays into an estimate
     can: Set[Can]
-    driver: str = "each_window.fit_each_window"  # of the days of rays, the inputs and the options: the `Fit`
+    driver: str = "each_window.fit_each_window"  # of what `fit_rays` is given: the `Fit`
     sets_repeat: bool = True  # one for each window, so that the broadcast has a bit rate
     windowed: "MethodRow | None" = None  # its other form: for the published preset, or any option that shapes windows
 
