@@ -26,9 +26,9 @@ def fit(folder, scratch):
 
 def real_day(scratch):
     folder = data_folder("europe-2020-303")
-    ours = min((fit(folder, scratch) for _ in range(2)), key=lambda cost: cost.wall_s)
     rival = sys.executable, "-c", READ_WITH_PYGNSS_TEC, *sorted((folder / "obs").iterdir())
-    rival_s = min(float(measure(*rival).stdout) for _ in range(2))
+    turns = [(fit(folder, scratch), float(measure(*rival).stdout)) for _ in range(3)]  # in turn, as the load drifts
+    ours, rival_s = min((cost for cost, _ in turns), key=lambda cost: cost.wall_s), min(time_s for _, time_s in turns)
     show("fit of europe-2020-303", ours.wall_s, "s", at_most=30)
     show("  its processor time", ours.cpu_s, "s")
     show("  its peak memory", ours.peak_mb, "MB", at_most=1000)

@@ -138,3 +138,18 @@ def test_too_small_a_budget_is_refused():
 def test_an_estimate_with_holes_is_refused():
     with pytest.raises(InputError, match="does not cover the region 36,56,-1,38"):
         packer(EUROPE, 128).pack(Sets.from_bytes(packed(REGIONS["a town"])), START_S)
+
+
+def test_the_ground_beside_a_lone_station_is_favoured():
+    class Rippled(Waves):
+        def slant_tec(self, lines):
+            return super().slant_tec(lines) + sum(np.cos(lines.pierce(km)[0] @ [9, -25, 35]) for km in (220, 550))
+
+    region, truth = Region(16, 22, -158, -152), Rippled()
+    lines = random_lines(Region(18.9, 19.1, -155.1, -154.9), 1000)
+
+    def error_tecu(sites_deg):
+        sets = Sets.from_bytes(Packer(region, 64, sites_deg=sites_deg).pack(truth, START_S))
+        return np.std(sets.slant_tec(lines) - truth.slant_tec(lines))
+
+    assert error_tecu(np.array([[19.0, -155.0]])) < 0.8 * error_tecu(None)

@@ -102,7 +102,7 @@ def test_a_far_station_may_join_a_causal_filter_late():
 def test_a_level_that_would_be_negative_is_raised(rays):
     too_low = (np.min(SCENARIO.truth.slant_tec(rays.lines) / (slant := rays.lines.pierce(2500)[1])) + 2) * slant
     lowered = solve(replace(rays, phase_tecu=rays.phase_tecu - too_low, code_tecu=rays.code_tecu - too_low))
-    assert lowered.estimate.slant_tec(rays.lines[::20]).min() > -0.5
+    assert lowered.estimate.slant_tec(rays.lines[::20]).min() > 0.5
 
 
 def test_an_outage_is_bridged_with_a_larger_sigma(rays, solution):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from ionocorr.models.filter.kalman import Dynamics, Filter, smooth
 
@@ -60,3 +61,23 @@ def test_an_outlier_is_found_and_moves_nothing():
     residuals = spoilt.update(design, observed, np.full(30, 0.01), random, None)
     assert np.argmax(np.abs(residuals.sigmas)) == 7
     assert spoilt.columns[:, 0] == pytest.approx(clean.columns[:, 0], abs=0.05)
+
+
+def test_an_observation_that_no_other_checks_is_believed():
+    random = np.random.default_rng(3)
+    kalman = Filter.at_rest(DYNAMICS, VARIANCE, random)
+    residuals = kalman.update(np.eye(1, 2 * MODES), np.array([20.0]), np.array([0.01]), random, None)
+    assert residuals.sigmas[0] > 9
+    assert kalman.columns[0, 0] == pytest.approx(20, rel=0.05)
+
+
+@pytest.mark.parametrize("least", [0.5, 6.0, 80.0])
+def test_a_bound_leaves_the_mean_and_variance_of_the_cut_distribution_in_filter_and_smoother(least):
+    random = np.random.default_rng(4)
+    kalman = Filter.at_rest(DYNAMICS, VARIANCE, random)
+    start, step = kalman.copy(), kalman.predict(VARIANCE, np.zeros(0), random)
+    kalman.bound(np.eye(2 * MODES)[0], least, 0.0, random, step)
+    cut = stats.truncnorm(least / 2, np.inf, scale=2)
+    assert kalman.columns[0, 0] == pytest.approx(cut.mean(), rel=1e-4)
+    assert kalman.covariance[0, 0] == pytest.approx(cut.var(), rel=0.02)
+    assert smooth(start, [step])[0, 0, 0] == pytest.approx(cut.mean(), rel=1e-4)
