@@ -4,6 +4,7 @@ import pickle
 from collections.abc import Iterator
 from concurrent.futures import Executor
 
+from ionocorr.errors import InputError
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.models.estimate import Estimate
 from ionocorr.packing.issuer import Issuer
@@ -29,7 +30,11 @@ def shared_frames(
     own = round(_OWN_SHARE * len(windows))
     later = helper.submit(_pack, pickle.dumps((issuer, estimate)), windows[own:])  # pickled now, before they change
     yield from (issuer.frames(estimate, window) for window in windows[:own])
-    yield from later.result()
+    try:
+        rest = later.result()
+    except (InputError, OSError):  # the helper could not start, or died; a fault of the input will show again here
+        rest = [issuer.frames(estimate, window) for window in windows[own:]]
+    yield from rest
 
 
 def _pack(work: bytes, windows: range) -> list[bytes]:

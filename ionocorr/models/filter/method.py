@@ -5,6 +5,9 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from ionocorr.arrays import Floats
 from ionocorr.errors import InputError
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.timescales import WINDOW_S, format_time
@@ -52,12 +55,16 @@ class Filtering:
         tracker.history = None if self.lag else []  # only the smoother needs one
         steps = int(rays.gps_seconds.max() // WINDOW_S - rays.gps_seconds.min() // WINDOW_S) + 1
         taken = tracker.take(rays, soundings=self._soundings(rays), navigation=self._navigation)
-        states = list(track(taken, "Filtering", steps))
+        states, trust = [], np.ones(len(rays.stations))
+        for state in track(taken, "Filtering", steps):
+            states.append(state)
+            trust = np.minimum(trust, tracker.weights.trust(rays.stations))  # a fault shows only after it has begun
         if tracker.step is None:
             raise InputError("no satellite was tracked for two epochs in a row, so there is nothing to fit")
-        answers = (
-            self.recent + states if self.lag or not states else self._with_remainders(self._smoothed(states), rays)
-        )
+        if self.lag or not states:
+            answers = self.recent + states
+        else:
+            answers = self._with_remainders(self._smoothed(states), rays, trust)
         self.recent = (self.recent + states)[-max(self.lag, 1) :]
         tracker.start = tracker.history = None
         if doubt := tracker.level.doubt:
@@ -88,13 +95,13 @@ class Filtering:
             smoothed.append(replace(like, step=step, columns=columns[-1 - steps_to_last], lifted_tecu=lifted_tecu))
         return smoothed
 
-    def _with_remainders(self, states: list[State], rays: Rays) -> list[State]:
+    def _with_remainders(self, states: list[State], rays: Rays, trust: Floats) -> list[State]:
         if self.tracker.prior.published:
             return states
         pieces = Pieces.of(rays, WINDOW_S)
         misfits = [Misfit.of(rays, pieces.during(state.step), state.step, state.layers_tecu) for state in states]
         return [
-            replace(state, remainder=misfit.remainder(means_tecu, self.tracker.trust(rays, misfit.pieces)))
+            replace(state, remainder=misfit.remainder(means_tecu, trust))
             for state, misfit, means_tecu in zip(states, misfits, whole_arc_means(misfits, rays.arc), strict=True)
         ]
 

@@ -72,6 +72,7 @@ class Misfit:
 
     step: int
     pieces: Pieces
+    station: Ints  # of each piece
     nodes: Sightlines  # each piece's first node, then each one's second
     tecu: Floats  # (2, pieces), slant
     weights: Floats  # of each piece in its arc's mean
@@ -82,12 +83,13 @@ class Misfit:
         nodes = rays.lines[pieces.nodes.T.ravel()]
         tecu = pieces.node_tecu.T - layers(nodes).reshape(2, -1)
         calm_tecu = _CALM_TECU / np.sin(np.radians(rays.elevation_deg[pieces.last]))
-        return cls(step, pieces, nodes, tecu, pieces.rows / (calm_tecu**2 + ROUGHNESS_WEIGHT * pieces.roughness_tecu2))
+        weights = pieces.rows / (calm_tecu**2 + ROUGHNESS_WEIGHT * pieces.roughness_tecu2)
+        return cls(step, pieces, rays.station[pieces.last], nodes, tecu, weights)
 
     def remainder(self, constants_tecu: Floats, trust: Floats) -> Remainder:
-        """`trust` scales each piece's values, so that a faulty station's are not handed to its neighbours."""
+        """`trust` scales each station's values, so that a faulty one's are not handed to its neighbours."""
         points, slant = self.nodes.pierce(_HEIGHT_KM)
-        vertical_tecu = ((self.tecu - constants_tecu) * trust).ravel() / slant
+        vertical_tecu = ((self.tecu - constants_tecu) * trust[self.station]).ravel() / slant
         early, late = np.column_stack([points, vertical_tecu]).reshape(2, -1, 4)
         first, second = phase(self.nodes, self.step).reshape(2, -1, 1)
         change = (late - early) / (second - first)
@@ -114,7 +116,7 @@ class RunningMeans:
     def update(self, misfit: Misfit, rays: Rays) -> Floats:
         """The constants of the step's pieces. Arcs that have ended are forgotten."""
         pieces, earlier, means = misfit.pieces, self.arcs, []
-        stations, satellites = rays.station[pieces.last].tolist(), rays.satellite[pieces.last].tolist()
+        stations, satellites = misfit.station.tolist(), rays.satellite[pieces.last].tolist()
         goes_on = (rays.gps_seconds[pieces.first] < misfit.step * WINDOW_S).tolist()
         self.arcs = {}
         for station, satellite, old, weight, tecu in zip(

@@ -86,10 +86,6 @@ class Tracker:
         state = State(self.layers, self.step, columns, weights.scales, weights.fine_tecu)
         return replace(state, remainder=self.remainder, lifted_tecu=self.level.lifted_tecu, first_step=self.first_step)
 
-    def trust(self, rays: Rays, pieces: Pieces) -> Floats:
-        """That of each piece's station."""
-        return np.array([self.weights.trust(station.name) for station in rays.stations])[rays.station[pieces.last]]
-
     def _take_step(
         self, rays: Rays, pieces: Pieces, soundings: Sequence[Soundings], navigation: Navigation | None, step: int
     ) -> None:
@@ -119,7 +115,7 @@ class Tracker:
             self.arc_means = RunningMeans()
         else:
             misfit = Misfit.of(rays, pieces, step, self.state().layers_tecu)
-            self.remainder = misfit.remainder(self.arc_means.update(misfit, rays), self.trust(rays, misfit.pieces))
+            self.remainder = misfit.remainder(self.arc_means.update(misfit, rays), self.weights.trust(rays.stations))
 
     def _lay(self, rays: Rays, pieces: Pieces, step: int) -> bool:
         """Have the layers lie over the stations heard so far. Returns whether the filter has begun anew."""

@@ -1,6 +1,7 @@
 """The prior's scale and the observations' weights, learnt step by step from the filter's residuals."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +10,7 @@ from ionocorr.arrays import Bools, Floats
 from ionocorr.models.filter.equations import CODE, PHASE, SOUNDING, WANDER_TECU, Equations
 from ionocorr.models.filter.field import Field
 from ionocorr.models.filter.kalman import Residuals
+from ionocorr.observe.rays import Station
 
 _SCALE_GAIN, _NOISE_GAIN = 0.03, 0.12  # the share of each step's evidence that is taken up
 _SURGE_RATIO, _SURGE_GAIN = (
@@ -41,9 +43,10 @@ class Weights:
     def fine_tecu(self) -> float:
         return WANDER_TECU * float(np.sqrt(self.noise * _FINE_STEPS))
 
-    def trust(self, station: str) -> float:
-        """1 for a station whose phase fits as well as most, and less for one that does not."""
-        return min(_TRUSTED_FACTOR / self.factors.get(f"{PHASE} {station}", 1.0), 1.0)
+    def trust(self, stations: Sequence[Station]) -> Floats:
+        """1 for each whose phase fits as well as most, and less for the others."""
+        factors = np.array([self.factors.get(f"{PHASE} {station.name}", 1.0) for station in stations])
+        return np.minimum(_TRUSTED_FACTOR / factors, 1.0)
 
     def variance(self, equations: Equations) -> Floats:
         names = zip(equations.kind.tolist(), equations.owner.tolist(), strict=True)
