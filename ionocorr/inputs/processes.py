@@ -23,6 +23,12 @@ from ionocorr.errors import InputError
 from ionocorr.inputs.worker_messages import log_here, with_messages
 
 _MOST_WORKERS = 16  # each holds a whole fit
+# One BLAS thread; and glibc keeps freed arrays for the next, instead of paging them in anew.
+_ENVIRONMENT = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+}
 _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve_jobs; serve_jobs()"
 
 
@@ -102,7 +108,7 @@ class _Processes(Executor):
                     [sys.executable, "-c", _START, *map(str, sys.path)],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
-                    env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+                    env=os.environ | _ENVIRONMENT,
                     start_new_session=True,  # Ctrl-C is for the caller, which then ends the workers
                 )
             return self._workers[thread]
