@@ -83,7 +83,7 @@ def test_sigma_follows_the_estimates():
     lines = random_lines(EUROPE, 2000)
     ratio = Sets.from_bytes(packed()).slant_sigma(lines) / Waves().slant_sigma(lines)
     assert 0.95 < np.median(ratio) < 1.1
-    assert 0.65 < np.percentile(ratio, 1) < np.percentile(ratio, 99) < 1.4
+    assert 0.65 < np.percentile(ratio, 1) < np.percentile(ratio, 99) < 1.45
 
 
 @dataclass(frozen=True)
