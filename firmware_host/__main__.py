@@ -79,6 +79,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--out", metavar="PORT", help="where the corrected stream goes; by default standard output")
     add("--receiver-model", choices=RECEIVER_MODELS, help="what the receiver takes out of its NMEA fixes")
     add("--keep-uncorrected", action="store_true", help="do not mark pseudoranges with no correction as invalid")
+    add("--fallback", action="store_true", help="correct with Klobuchar's model where no set applies")
+    add("--status", type=int, default=0, metavar="SECONDS", help="add a $PIONS sentence to the stream this often")
     add("--key-file", metavar="FILE", help="take only frames signed with the key in this file")
     add("--store", metavar="FILE", help="keep the sets here between runs")
     add("--rtcm2", type=int, choices=(1, 9), help="send RTCM 2.3 corrections of this type")
@@ -117,7 +119,8 @@ def _run(options: argparse.Namespace, stack: ExitStack) -> Bridge:
         return opened[address] if address else None
 
     corrector, from_file = _corrector(options), os.path.isfile(options.receiver)
-    bridge = Bridge(corrector, options.receiver_model, options.keep_uncorrected, options.position, options.date)
+    choices = options.receiver_model, options.keep_uncorrected, options.position, options.date
+    bridge = Bridge(corrector, *choices, fallback=options.fallback, status_s=options.status)
     is_link = options.corrections != options.receiver and not os.path.isfile(options.corrections or "")
     relay = Relay(
         bridge,

@@ -15,6 +15,7 @@ if False:  # for type checkers
     from typing import Any
 
     from firmware_host.clock import Clock
+    from firmware_host.status import Status
 
 _START_AT = 51  # the first bit of the start time in a frame of ours
 _SENTENCES = (b"GGA", b"RMC", b"GLL", b"GNS", b"GSA", b"GSV", b"ZDA")  # no other is worth loading a module for
@@ -37,6 +38,8 @@ class Bridge:
     stated they are left alone. `keep_uncorrected` lets pseudoranges with no correction stand beside corrected ones.
     `place` (latitude, longitude, height) and `near_s` (GPS seconds) serve a stream that gives no place or no date.
     `make_sky` is given the bridge's clock, and may return a `Sky` that knows more than the stream has told so far.
+    With `fallback`, Klobuchar's model corrects what no set covers. With `status_s`, a `$PIONS` sentence joins the
+    stream once in so many seconds of the receiver's time.
     """
 
     def __init__(
@@ -48,9 +51,13 @@ class Bridge:
         near_s: int | None = None,
         *,
         make_sky: "Callable[[Clock], Sky] | None" = None,
+        fallback: bool = False,
+        status_s: int = 0,
     ) -> None:
         if receiver_model is not None and receiver_model not in RECEIVER_MODELS:
             raise ValueError("receiver_model must be none or klobuchar")
+        if status_s < 0:
+            raise ValueError("status_s must not be negative")
         _limit_garbage()
         self.corrector = corrector or Corrector()
         self.splitter = Splitter()
@@ -62,6 +69,15 @@ class Bridge:
         self.watchers: list[Callable[[], None]] = []  # called whenever the stream moves on to another second
         self._handlers: dict[str, Any] = {}
         self._revision = 0
+        self.status: Status | None = None
+        if fallback:
+            from firmware_host.fallback import Fallback
+
+            self.epoch.fallback = Fallback(self.corrector, self.epoch.sky)
+        if status_s:
+            from firmware_host import status
+
+            self.status = status.Status(self, status_s)
 
     def feed(self, chunk: bytes | bytearray | memoryview) -> bytes:
         """Any bytes from the receiver, cut anywhere. Only a frame that is still arriving is held back."""
@@ -71,7 +87,17 @@ class Bridge:
 
     def pump(self, chunk: bytes | bytearray | memoryview, write: "Callable[[bytes | memoryview], object]") -> None:
         """As `feed`, but with no large allocation, which suits a small heap. `write` must not keep what it is given."""
-        self.splitter.scan(chunk, lambda protocol, piece: write(self._pass(protocol, piece)))
+
+        def deliver(protocol: str, piece: memoryview) -> None:
+            write(self._pass(protocol, piece))
+            if self.status and self.status.is_due and protocol != OTHER:
+                write(self.status.sentence())
+
+        try:
+            self.splitter.scan(chunk, deliver)
+        except MemoryError:  # too little is left even to pass the bytes on
+            self.splitter.discard()
+            self.epoch.count(NO_MEMORY)
 
     def flush(self) -> bytes:
         """What is held back, at the end of a stream."""
@@ -79,14 +105,17 @@ class Bridge:
 
     def take(self, protocol: str, piece: bytes) -> bytes:
         """One piece, as a `Splitter` cuts it."""
-        return bytes(self._pass(protocol, memoryview(bytearray(piece))))
+        corrected = bytes(self._pass(protocol, memoryview(bytearray(piece))))
+        if self.status and self.status.is_due and protocol != OTHER:
+            corrected += self.status.sentence()
+        return corrected
 
     def _pass(self, protocol: str, piece: memoryview) -> bytes | memoryview:
         """A handler may change the piece in place."""
-        if protocol == OTHER or (protocol == NMEA and bytes(piece[3:6]) not in _SENTENCES):
-            return piece
         before = self.epoch.clock.now
         try:
+            if protocol == OTHER or (protocol == NMEA and bytes(piece[3:6]) not in _SENTENCES):
+                return piece
             if protocol == RTCM3 and bytes(piece[3:5]) == SIGNATURE:
                 self.corrector.feed(piece)
                 return piece
@@ -107,13 +136,11 @@ class Bridge:
     def _handler(self, protocol: str) -> "Any":
         """A protocol's module is imported at its first frame."""
         if protocol not in self._handlers:
-            self._handlers[protocol] = None  # a module that is not installed is looked for only once
             try:
                 module = __import__("firmware_host." + protocol, None, None, ["Handler"])
-            except MemoryError:
-                del self._handlers[protocol]
-                raise
-            self._handlers[protocol] = module.Handler(self.epoch)
+                self._handlers[protocol] = module.Handler(self.epoch)
+            except ImportError:  # it is looked for only once, whereas a lack of memory may pass
+                self._handlers[protocol] = None
         if self._handlers[protocol] is None:
             raise ImportError(protocol)
         return self._handlers[protocol]

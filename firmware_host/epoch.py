@@ -8,6 +8,7 @@ if False:  # for type checkers
     from collections.abc import Callable
 
     from firmware_host.corrector import Corrector
+    from firmware_host.fallback import Fallback
     from firmware_host.site import Site
     from firmware_host.sky import Sky
 
@@ -15,6 +16,7 @@ if False:  # for type checkers
 
 # What became of a message that holds pseudoranges or a fix.
 CORRECTED = "corrected"
+FALLBACK = "fallback"  # no set applies, and Klobuchar's model stood in
 NO_TIME = "no_time"
 NO_PLACE = "no_place"
 NO_DIRECTIONS = "no_directions"
@@ -36,14 +38,19 @@ RECEIVER_MODELS = ("none", "klobuchar")
 LEAST_SATELLITES = 4
 _SAME_PLACE_DEG = 0.05
 _RELOCATE_S = 60
+_MOST_COUNTS = 17  # the names above
 
 
 # The places in a ray, which is an array because each float object would cost a board 16 bytes or more.
-AZIMUTH_DEG, ELEVATION_DEG, DELAY_M, SIGMA_M, TERM_M, IODE, IS_FAULTY = range(7)  # IODE is negative if unknown
+# IODE is negative if unknown.
+AZIMUTH_DEG, ELEVATION_DEG, DELAY_M, SIGMA_M, TERM_M, IODE, IS_FAULTY, IS_FALLBACK = range(8)
 
 
 class Epoch:
-    """`rays` holds this second's answers so far, and `counts` the outcomes named above since the start."""
+    """`rays` holds this second's answers so far, and `counts` the outcomes named above since the start.
+
+    `source` and `age_s` are the corrector's, as of the last message that a set corrected.
+    """
 
     def __init__(
         self,
@@ -55,7 +62,13 @@ class Epoch:
         self.corrector, self.receiver_model = corrector, receiver_model
         self.clock = Clock()
         self.sky = make_sky(self.clock)
-        self.counts: dict[str, int] = {}
+        self.fallback: Fallback | None = None
+        self.source: str | None = None
+        self.age_s: int | None = None
+        # MicroPython's dictionaries never shrink, so this one can count NO_MEMORY when there is none left.
+        self.counts: dict[str, int] = {str(slot): 0 for slot in range(_MOST_COUNTS)}
+        while self.counts:
+            self.counts.popitem()
         self.rays: dict[str, Ray | None] = {}
         self._keep_uncorrected = keep_uncorrected
         self._now: int | None = None
@@ -67,6 +80,8 @@ class Epoch:
 
     def count(self, outcome: str) -> None:
         self.counts[outcome] = self.counts.get(outcome, 0) + 1
+        if outcome == CORRECTED and self.corrector.used and self._now is not None:
+            self.source, self.age_s = self.corrector.source(), self.corrector.age_s(self._now)
 
     def advance(self) -> None:
         """Call it once the clock has been set."""
@@ -111,16 +126,22 @@ class Epoch:
             expected = set(satellites) | set(self._last_roster)
             verdict = self._verdict = self.judge(list(expected), site, min(LEAST_SATELLITES, len(expected)))
         self.count(verdict)
-        return verdict == CORRECTED
+        return verdict in (CORRECTED, FALLBACK)
 
     def judge(self, satellites: list[str], site: "Site | None", least: int) -> str:
-        """CORRECTED if `least` of the satellites have a ray; else the reason."""
+        """CORRECTED or FALLBACK if `least` of the satellites have a ray; else the reason."""
         if self._now is None:
             return NO_TIME
         if site is None:
             return NO_PLACE if self.sky.satellites() else NO_DIRECTIONS
-        if sum(1 for satellite in satellites if self.ray(satellite, site)) >= max(1, least):
-            return CORRECTED
+        found, verdict = 0, CORRECTED
+        for satellite in satellites:  # not `sum` over a generator, which would cost a board two more levels of stack
+            ray = self.ray(satellite, site)
+            if ray:
+                found += 1
+                verdict = FALLBACK if ray[IS_FALLBACK] else verdict
+        if found >= max(1, least):
+            return verdict
         return NO_DIRECTIONS if self.corrector.delay(self._now, site.lat_deg, site.lon_deg, 0.0, 90.0) else NO_SET
 
     def excess_m(self, satellite: str | None, site: "Site | None", ratio: float | None) -> float | None:
@@ -141,8 +162,14 @@ class Epoch:
             return None
         direction = direction[0], max(0.0, direction[1])  # a signal bends a little way round the horizon
         delay = self.corrector.delay(now, site.lat_deg, site.lon_deg, direction[0], direction[1])
+        is_fallback = not delay
+        if is_fallback and self.fallback:
+            delay = self.fallback.delay(now, site, direction[0], direction[1])
         if not delay:
             return None
         iode = self.sky.solver_iode(satellite)
         term_m, _, iode = self.corrector.range_term(now, site.lat_deg, site.lon_deg, satellite, iode) or (0.0, 0, iode)
-        return array("f", direction + delay + (term_m or 0.0, -1 if iode is None else iode, term_m is None))
+        is_faulty = term_m is None
+        if term_m is None or is_fallback:  # a term is measured against a set's delay, and does not go with another's
+            term_m = 0.0
+        return array("f", direction + delay + (term_m, -1 if iode is None else iode, is_faulty, is_fallback))

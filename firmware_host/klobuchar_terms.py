@@ -9,8 +9,12 @@ if TYPE_CHECKING:
 UNIT_EXPONENTS = (-30, -27, -24, -24, 11, 14, 16, 16)
 
 
-def decode(framed: "FramedSet") -> tuple[list[float], list[float]]:
+def read_terms(body: bytes) -> tuple[list[float], list[float]]:
     """Alpha and beta, in seconds and semicircles."""
-    bits = BitReader(framed.body())
+    bits = BitReader(body)
     terms = [bits.signed(8) * 2.0**exponent for exponent in UNIT_EXPONENTS]
     return terms[:4], terms[4:]
+
+
+def decode(framed: "FramedSet") -> tuple[list[float], list[float]]:
+    return read_terms(framed.body())

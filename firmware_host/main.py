@@ -1,46 +1,74 @@
-"""The bridge on a Raspberry Pi Pico or an ESP32. Copy this file to the board's root and set the values below.
+"""The bridge on a Raspberry Pi Pico or an ESP32. Copy this file to the board's root, as it is.
 
-| Wire, at 3.3 V, with all grounds joined | Pico | ESP32  |
-|-----------------------------------------|------|--------|
-| from the receiver's TX                  | GP1  | GPIO26 |
-| corrected stream, to the user's RX      | GP0  | GPIO27 |
-| from the radio's TX                     | GP5  | GPIO32 |
-| RTCM 2, to the receiver's DGPS input    | GP4  | GPIO33 |
+Its choices come from settings.toml beside it. docs/guides/guide-firmware.md has the wiring.
 """
 
 import sys
-import time
 
-from machine import UART, Pin
+from firmware_host import led, presets, settings, ticks
 
-from firmware_host.bridge import Bridge
-from firmware_host.corrector import Corrector
-from firmware_host.relay import Relay
-from firmware_host.store import Store
-
+# The defaults of five settings, for a program that imports this module. settings.toml overrides them.
 RECEIVER_BAUD, RADIO_BAUD = 115_200, 9600
-RECEIVER_MODEL = "klobuchar"  # what the receiver takes out of its NMEA fixes by itself: "klobuchar" or "none"
-KEY = None  # the broadcast's key, as bytes, to refuse frames that are not signed with it
-RTCM2_TYPE = None  # 1 or 9, for a receiver with a DGPS input
+RECEIVER_MODEL: str | None = "klobuchar"
+KEY: bytes | None = None
+RTCM2_TYPE: int | None = None
 
-# The number, RX pin and TX pin of each UART.
-FIRST, SECOND = ((1, 26, 27), (2, 32, 33)) if sys.platform == "esp32" else ((0, 1, 0), (1, 5, 4))
+# Every module is imported here, each after those that it needs. Imported at first use, far down a chain of calls, it
+# could overflow an RP2040's 8 KB stack, which raises no exception and corrupts the heap.
+_MODULES = (
+    "signals clock site sky sentence epoch splitter bridge ray spline satellite_terms fourier klobuchar "
+    "klobuchar_terms fallback orbits least_squares locate subframes ubx msm rtcm3 projection nmea gaps relay "
+    "status board"
+)
 
 
 def main() -> None:
-    uart, rx, tx = FIRST
-    receiver = UART(uart, RECEIVER_BAUD, rx=Pin(rx), tx=Pin(tx), rxbuf=8192, txbuf=4096, timeout=0)
-    uart, rx, tx = SECOND
-    radio = UART(uart, RADIO_BAUD, rx=Pin(rx), tx=Pin(tx), rxbuf=1024, txbuf=512, timeout=0)
-    bridge, rtcm2 = Bridge(Corrector(KEY), RECEIVER_MODEL), None
-    if RTCM2_TYPE:
-        from firmware_host.rtcm2 import Rtcm2
+    machine = getattr(sys.implementation, "_machine", sys.platform)
+    light = None
+    try:
+        defaults = {
+            "receiver_baud": RECEIVER_BAUD,
+            "radio_baud": RADIO_BAUD,
+            "receiver_model": RECEIVER_MODEL,
+            "key": KEY,
+            "rtcm2": RTCM2_TYPE or 0,
+        }
+        chosen = settings.load(machine, defaults)
+        light = led.Led(chosen["led_pin"], chosen["led_inverted"])
+        for name in _MODULES.split():
+            try:  # noqa: SIM105 (MicroPython has no contextlib)
+                __import__("firmware_host." + name)
+            except ImportError:  # a protocol's modules may have been deleted, to save room
+                pass
+        from firmware_host.board import IDLE_MS, Board
 
-        rtcm2 = Rtcm2(bridge, RTCM2_TYPE)
-    relay = Relay(bridge, receiver, receiver, radio, Store(bridge.corrector), rtcm2, radio)
+        board = Board(chosen, light)
+    except (ValueError, ImportError, MemoryError) as error:
+        _refuse(f"{type(error).__name__}: {error}", light, machine)
+        return
+    try:
+        while True:
+            is_busy = board.relay.step()
+            board.tend()
+            if not is_busy:
+                ticks.sleep_ms(IDLE_MS)
+    except KeyboardInterrupt:
+        board.watchdog.excuse_next_run()
+        raise
+
+
+def _refuse(cause: str, light: led.Led | None, machine: str) -> None:
+    """To run on with other settings than were meant might be to run without the key, or on the wrong pins."""
+    board = presets.board_named(machine)
+    if light is None and board:
+        usual = presets.preset(board)
+        light = led.Led(usual["led_pin"], usual["led_inverted"])
     while True:
-        if not relay.step():
-            time.sleep_ms(2)
+        print("ionocorr cannot start.", cause)
+        for _ in range(200):
+            if light:
+                light.show(led.FAULT)
+            ticks.sleep_ms(25)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 from firmware_host import sentence
 from firmware_host.clock import gps_day, wrapped
-from firmware_host.epoch import CORRECTED, LEFT_ALONE, NO_MODEL, NO_TIME, UNSUPPORTED, Epoch
+from firmware_host.epoch import CORRECTED, FALLBACK, LEFT_ALONE, NO_MODEL, NO_TIME, UNSUPPORTED, Epoch
 from firmware_host.site import Site
 from firmware_host.sky import satellite_name
 
@@ -168,7 +168,7 @@ class Handler:
             return NO_MODEL, None
         if now is None:
             return NO_TIME, None
-        if now != self._answer[0] or self._answer[1] != CORRECTED:
+        if now != self._answer[0] or self._answer[1] not in (CORRECTED, FALLBACK):
             from firmware_host.projection import fix_error
 
             sky.listed_s = sky.listed_s or now

@@ -9,12 +9,17 @@ def fields(frame: bytes) -> list[str]:
     return frame[1 : frame.rfind(b"*")].decode().split(",")
 
 
-def rebuilt(frame: bytes, changed: list[str]) -> bytes:
-    """The sentence with other fields and its own line ending."""
-    body, checksum = ",".join(changed).encode(), 0
+def framed(text: str, ending: bytes = b"\r\n") -> bytes:
+    """The sentence that has `text` between its dollar sign and its checksum."""
+    body, checksum = text.encode(), 0
     for byte in body:
         checksum ^= byte
-    return b"$" + body + f"*{checksum:02X}".encode() + frame[frame.rfind(b"*") + 3 :]
+    return b"$" + body + f"*{checksum:02X}".encode() + ending
+
+
+def rebuilt(frame: bytes, changed: list[str]) -> bytes:
+    """The sentence with other fields and its own line ending."""
+    return framed(",".join(changed), frame[frame.rfind(b"*") + 3 :])
 
 
 def _scaled(field: str, least_decimals: int = 0) -> tuple[int, int, int]:

@@ -40,6 +40,7 @@ class Sky:
         self.site_is_rough = True  # no fix has been heard, so `site` is the user's or our own solution
         self.orbits: dict[str, Orbit] = {}
         self.channels: dict[str, int] = {}  # GLONASS frequency numbers
+        self.klobuchar: tuple[bytes, int | None] | None = None  # the eight terms as GPS sends them, and when it did
         self.in_use: set[str] = set()  # by the receiver's own fix, as NMEA lists them
         self.listed_s: int | None = None
         self.height_is_held = False

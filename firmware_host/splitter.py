@@ -24,6 +24,12 @@ def ubx_checksum(data: bytes | bytearray | memoryview) -> bytes:
     return bytes((low & 255, high))
 
 
+def ubx_frame(message: int, payload: bytes = b"") -> bytes:
+    """`message` is the class and the ID, such as 0x0215."""
+    body = message.to_bytes(2, "big") + len(payload).to_bytes(2, "little") + payload
+    return b"\xb5\x62" + body + ubx_checksum(body)
+
+
 def _sentence_end(data: memoryview, start: int, ended: bool) -> int:
     at, checksum = start + 1, 0
     for byte in data[at : start + MAX_SENTENCE_BYTES]:
@@ -82,11 +88,11 @@ class Splitter:
 
     A piece is one frame with a good checksum (a sentence keeps its line ending), or OTHER. After a bad checksum the
     search goes on from the next byte, so a damaged length swallows nothing. The frames found do not depend on where
-    the chunks were cut. `frames` and `damaged` count good and bad checksums.
+    the chunks were cut. `frames` and `damaged` count good and bad checksums; `ubx_frames` are among the good.
     """
 
     def __init__(self) -> None:
-        self.frames = self.damaged = 0
+        self.frames = self.ubx_frames = self.damaged = 0
         self._buffer, self._size = memoryview(bytearray(_FIRST_BUFFER_BYTES)), 0
 
     def feed(self, chunk: bytes | bytearray | memoryview) -> list[tuple[str, bytes]]:
@@ -100,6 +106,10 @@ class Splitter:
         pieces = []
         self._cut(lambda protocol, piece: pieces.append((protocol, bytes(piece))), True)
         return pieces
+
+    def discard(self) -> None:
+        """Forget what is held. After an exception in `scan`, part of it may have been delivered already."""
+        self._size = 0
 
     def scan(self, chunk: bytes | bytearray | memoryview, deliver: "Callable[[str, memoryview], object]") -> None:
         """As `feed`, with no copies: each piece is a view of the buffer, good until `deliver` returns."""
@@ -133,6 +143,8 @@ class Splitter:
                 if done < at:
                     deliver(OTHER, data[done:at])
                 self.frames += 1
+                if protocol == UBX:
+                    self.ubx_frames += 1
                 deliver(protocol, data[at:end])
                 at = done = end
             elif end == _WAIT and not ended:

@@ -1,4 +1,4 @@
-"""Orbits from the satellites' own navigation words, as RXM-SFRBX delivers them.
+"""Orbits and Klobuchar's terms from the satellites' own navigation words, as RXM-SFRBX delivers them.
 
 An ephemeris comes in three or four pages. Each is stripped of parity and laid in a 240-bit slot, and pages go
 together only if they carry the same tag.
@@ -14,6 +14,7 @@ if False:  # for type checkers
     Page = tuple[int, int, bytes]  # number from 1, tag, bits
 
 _SLOT_BYTES = 30
+_IONOSPHERE_PAGE_ID = 56  # the "SV ID" of page 18 in subframe 4
 
 
 def _slot(value: int, width: int) -> bytes:
@@ -34,7 +35,7 @@ def _lnav(signal: int, words: tuple[int, ...]) -> "Page | None":
     if signal or len(words) != 10 or ((words[0] >> 22) & 255) != 0x8B or (words[0] >> 24) == 0x8B:
         return None
     number = (words[1] >> 8) & 7  # the subframe ID, in the handover word
-    if number > 3:  # almanacs
+    if number > 3 and (words[2] >> 22) & 63 != _IONOSPHERE_PAGE_ID:  # almanacs
         return None
     page = _slot(_joined(words, 6, 24), 240)  # each word has 24 bits of data and 6 of parity
     # The tag is IODC's low byte in subframe 1 (byte 21), and IODE in subframes 2 (byte 6) and 3 (byte 27).
@@ -153,6 +154,8 @@ class Subframes:
             return
         read_page, count, first_bits = _MESSAGES[system]
         page = read_page(signal, words)
+        if page and system == "G" and page[0] == 4:  # QZSS sends such a page too, with terms for its own region
+            self._sky.klobuchar = page[2][7:15], self._clock.now  # they follow the page's ID, in byte 6
         if page is None or not 1 <= page[0] <= count:
             return
         number, tag, bits = page

@@ -46,4 +46,7 @@ def notices(counts: Mapping[str, int]) -> list[str]:
         for key, reason in UNCHANGED.items()
         if key in counts
     ]
+    if epoch.FALLBACK in counts:
+        subject = "message has" if counts[epoch.FALLBACK] == 1 else "messages have"
+        phrases.append(f"{counts[epoch.FALLBACK]} {subject} only Klobuchar's model: {UNCHANGED[epoch.NO_SET]}")
     return phrases + [f"{counts[key]} {text}" for key, text in SATELLITES.items() if key in counts]

@@ -4,7 +4,7 @@ import struct
 
 import numpy as np
 
-from firmware_host.splitter import ubx_checksum
+from firmware_host.splitter import ubx_frame
 from ionocorr.geodesy.frames import azimuth_elevation
 from ionocorr.geodesy.orbits import Orbits
 from ionocorr.geodesy.timescales import WEEK_S, leap_seconds
@@ -21,12 +21,6 @@ _LEAP_SECONDS_KNOWN = 1  # RXM-RAWX's recStat
 _STDEV_CODES = 5, 1, 5  # its prStdev, cpStdev and doStdev
 _RANGE_AND_PHASE_VALID = 0b111  # its trkStat
 _ACCURACY_CM = 1000
-
-
-def ubx_frame(message: int, payload: bytes) -> bytes:
-    """`message` is the class and the ID, such as 0x0215."""
-    body = message.to_bytes(2, "big") + len(payload).to_bytes(2, "little") + payload
-    return b"\xb5\x62" + body + ubx_checksum(body)
 
 
 def ubx_stream(scenario: Scenario, station: Station) -> bytes:

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from firmware_host import transport
 from firmware_host.bridge import Bridge
 from firmware_host.rtcm2 import Rtcm2
-from firmware_host.splitter import NMEA, OTHER, RTCM3, UBX, Splitter
+from firmware_host.splitter import NMEA, OTHER, RTCM3, UBX, Splitter, ubx_frame
 from ionocorr.simulate.scenario import USER
-from ionocorr.simulate.ubx_stream import ubx_frame, ubx_stream
+from ionocorr.simulate.ubx_stream import ubx_stream
 from tests.support import streams
 from tests.support.rtcm_stream import station_stream
 from tests.support.streams import bridged, frames_of, handheld, pieces, sentence, sets_around

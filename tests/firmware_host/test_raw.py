@@ -12,7 +12,7 @@ from firmware_host.bits import BitReader
 from firmware_host.bridge import Bridge
 from firmware_host.clock import ERA_S, WEEK_S
 from firmware_host.corrector import Corrector
-from firmware_host.splitter import RTCM3, UBX
+from firmware_host.splitter import RTCM3, UBX, ubx_frame
 from ionocorr.formats.document import Document
 from ionocorr.formats.logs.decoder import read_log
 from ionocorr.geodesy.frames import azimuth_elevation, geodetic
@@ -23,7 +23,7 @@ from ionocorr.sets.collection import Sets
 from ionocorr.sets.satellite_terms_set import Term, term_frames
 from ionocorr.sets.signing import sign
 from ionocorr.simulate.scenario import USER
-from ionocorr.simulate.ubx_stream import ubx_frame, ubx_stream
+from ionocorr.simulate.ubx_stream import ubx_stream
 from tests.support import streams
 from tests.support.rtcm_stream import message, msm_frame, station_stream
 from tests.support.streams import bridged, pieces, sets_around
