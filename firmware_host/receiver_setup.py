@@ -72,8 +72,8 @@ class Setup:
         receiver = make.Receiver(self._dialogue, answer)
         if self._wanted_baud and self.baud != self._wanted_baud and receiver.has_baud:
             self._change_baud(receiver, self._wanted_baud)
-        is_slow = receiver.has_baud and self.baud is not None and self.baud < LEAST_RAW_BAUD
-        if self._raw and is_slow and make is ublox_setup:
+        is_slow = make is ublox_setup and receiver.has_baud and (self.baud or receiver.first_baud) < LEAST_RAW_BAUD
+        if self._raw and is_slow:
             self.faults.append("too slow for RXM-RAWX")
         results = receiver.configure(self.baud, self._raw and not is_slow, self._rtcm2)
         self.faults += [f"{name} {'unanswered' if done is None else 'refused'}" for name, done in results if not done]

@@ -1,6 +1,6 @@
 """The set-up of a u-blox receiver, in its RAM alone: by CFG-MSG up to the M8, and by CFG-VALSET from the F9 on."""
 
-from struct import pack
+from struct import pack, unpack_from
 
 from firmware_host.splitter import ubx_frame
 
@@ -63,6 +63,7 @@ class Receiver:
         self._port = bytearray(port[6:-2]) if port and len(port) == _PRT_BYTES + 8 else None
         self._port_id = self._port[0] if self._port else _UART1
         self.has_baud = self._port_id in (_UART1, _UART2)
+        self.first_baud = unpack_from("<I", self._port, _BAUD_AT)[0] if self._port else 0  # a socket hides the rate
 
     def change_baud(self, baud: int) -> None:
         """The acknowledgement may come at either rate, or be cut in two."""

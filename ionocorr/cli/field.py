@@ -52,6 +52,10 @@ def field(
     silence: Annotated[float, typer.Option(metavar="SECONDS", help="Reopen a receiver silent for this long.")] = 10.0,
     baud: Annotated[int, typer.Option(help="Of ports whose address names none.")] = 115_200,
     report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a page of charts.")] = None,
+    fallback: Annotated[bool, typer.Option(help="Use Klobuchar's model while no set applies.")] = True,
+    configure: Annotated[
+        bool, typer.Option("--configure", help="Set up a u-blox or MediaTek receiver, until it is next switched off.")
+    ] = False,
 ) -> None:
     """Correct a live receiver with the device's code, and show what that gains.
 
@@ -79,6 +83,8 @@ def field(
             duration_s=duration,
             silence_s=silence,
             baud=baud,
+            fallback=fallback,
+            configure=configure,
         )
     if report:
         for other in (out, log, log and f"{log}.link", rtcm2_port):

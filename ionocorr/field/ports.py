@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from ionocorr.field.configuring import Configurer
 from ionocorr.field.link_log import Arrival, is_link_log, read_link_log
 from ionocorr.formats.container import only_document
 from ionocorr.links.connections import READ_WAIT_S
@@ -42,13 +43,15 @@ class Ports(ExitStack):
         self._read: set[str] = set()
         self._inbox: queue.Queue[Event] = queue.Queue(_BACKLOG_CHUNKS)
 
-    def listen(self, role: str, address: str, silence_s: float) -> None:
-        """What arrives comes out of `events`."""
+    def listen(self, role: str, address: str, silence_s: float, configurer: Configurer | None = None) -> None:
+        """What arrives comes out of `events`, except while `configurer` is at work on the link."""
         link, closing = self._link(role, address, silence_s), threading.Event()
         self._read.add(address)
 
         def pump() -> None:
             while not closing.is_set():
+                if configurer:
+                    configurer.tend(link, closing)
                 data = link.read()
                 while data and not closing.is_set():
                     with suppress(queue.Full):

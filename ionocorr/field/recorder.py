@@ -15,6 +15,7 @@ from ionocorr.arrays import Bools, Floats
 from ionocorr.correct.position_options import PositionOptions
 from ionocorr.correct.positions import position
 from ionocorr.errors import InputError
+from ionocorr.field.height import FixHeight
 from ionocorr.field.status import FieldStatus, SetInUse
 from ionocorr.field.summary import FieldSummary, Place, Track
 from ionocorr.formats.logs.nmea import Sentence
@@ -37,12 +38,14 @@ class Recorder(ExitStack):
         self._fixes = array("d")  # in eights: time, whether corrected, the place before and the place after
         self._raw_s, self._has_raw = array("d"), False  # the times of corrected pseudoranges
         self._minutes: list[SetInUse] = []
+        self.height = FixHeight(bridge.epoch.sky.site)
         bridge.watchers.append(self._note_set)
 
     def take(self, protocol: str, piece: bytes) -> bytes:
         counts = self._bridge.counts
         corrected, judged = counts.get(CORRECTED, 0), sum(counts.values())
         changed, now = self._bridge.take(protocol, piece), self._bridge.epoch.clock.now
+        self.height.hear(protocol, piece, self._bridge.epoch.sky.site or self._bridge.epoch.sky.station)
         is_corrected = counts.get(CORRECTED, 0) > corrected
         if protocol_of(protocol, piece) not in (NMEA, OTHER, SET_FRAMES):
             self._spools[0].write(piece)

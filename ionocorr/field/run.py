@@ -18,6 +18,7 @@ from ionocorr.correct.job import CorrectOptions
 from ionocorr.correct.opening import open_log, open_products
 from ionocorr.errors import InputError
 from ionocorr.field import link_log
+from ionocorr.field.configuring import Configurer
 from ionocorr.field.ports import CORRECTIONS, RECEIVER, Ports, file_arrivals, is_port
 from ionocorr.field.recorder import Recorder
 from ionocorr.field.status import FieldStatus
@@ -52,6 +53,8 @@ class FieldOptions:
     duration_s: float | None = None
     silence_s: float = 10.0  # after which the receiver's port is reopened
     baud: int = DEFAULT_BAUD  # of ports whose address names none
+    fallback: bool = True  # Klobuchar's model corrects what no set covers
+    configure: bool = False  # find the receiver's baud rate, and turn on the messages needed
 
     def __post_init__(self) -> None:
         for place in (self.truth, self.place):
@@ -80,14 +83,17 @@ def field_test(
     arrivals = file_arrivals(link or None)
     corrector = Corrector(options.key, sys.maxsize if arrivals else None)
     near_s = None if options.near_s is None else int(options.near_s)
-    bridge = Bridge(corrector, options.receiver_model, options.keep_uncorrected, options.place, near_s)
+    bridge = Bridge(
+        corrector, options.receiver_model, options.keep_uncorrected, options.place, near_s, fallback=options.fallback
+    )
+    configurer = Configurer(bridge.splitter, bool(options.rtcm2)) if options.configure else None
     with tempfile.TemporaryDirectory(prefix="ionocorr-field-") as scratch:
         with Ports(options.baud) as ports:
             if recorded is None:
-                ports.listen(RECEIVER, source, options.silence_s)
+                ports.listen(RECEIVER, source, options.silence_s, configurer)
             if link and link != source and not is_file(link):
                 ports.listen(CORRECTIONS, link, _CORRECTIONS_SILENCE_S)
-            run = _Run(bridge, ports, source, options, Path(scratch))
+            run = _Run(bridge, ports, source, options, Path(scratch), configurer)
             log.info("Reading %s", public_name(source))
             start_s, watched_s = time.monotonic(), -_WATCH_S
             for event in ports.events(recorded, arrivals):
@@ -117,6 +123,8 @@ def _check(receiver: str, corrections: str | None, options: FieldOptions) -> Non
         raise InputError("two outputs have the same name")
     if options.rtcm2 and not options.rtcm2_port and is_file(receiver):
         raise InputError("is a file, so RTCM 2 cannot go back to it: give --rtcm2-port", receiver)
+    if options.configure and (is_file(receiver) or receiver.lower().startswith(("ntrip://", "ntrips://"))):
+        raise InputError("takes no commands: --configure needs a serial port or tcp://", public_name(receiver))
 
 
 def _appender(stack: ExitStack, path: AnyPath) -> Write:
@@ -127,8 +135,16 @@ def _appender(stack: ExitStack, path: AnyPath) -> Write:
 class _Run:
     """The way of each chunk: into the logs, through the bridge, and out."""
 
-    def __init__(self, bridge: Bridge, ports: Ports, receiver: str, options: FieldOptions, scratch: Path) -> None:
-        self._bridge, self._ports, self._received = bridge, ports, 0
+    def __init__(
+        self,
+        bridge: Bridge,
+        ports: Ports,
+        receiver: str,
+        options: FieldOptions,
+        scratch: Path,
+        configurer: Configurer | None,
+    ) -> None:
+        self._bridge, self._ports, self._configurer, self._received = bridge, ports, configurer, 0
         self._out = ports.writer("out", options.out, is_file(receiver)) if options.out else None
         self._rtcm2: Rtcm2 | None = None
         if options.rtcm2:
@@ -160,4 +176,5 @@ class _Run:
             self._send_rtcm2(messages)
 
     def status(self) -> FieldStatus:
-        return FieldStatus.of(self._bridge, self._ports, self._received, self._rtcm2)
+        set_up = self._configurer.report if self._configurer else None
+        return FieldStatus.of(self._bridge, self._ports, self._received, self._rtcm2, self.recorder.height, set_up)

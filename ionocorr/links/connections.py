@@ -33,6 +33,9 @@ class SerialConnection:
             self._port.write_timeout = patience_s
         self._port.write(data)
 
+    def set_baud(self, baud: int) -> None:
+        self._port.baudrate = self._baud = baud
+
     def close(self) -> None:
         self._port.close()
 

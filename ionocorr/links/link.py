@@ -47,18 +47,15 @@ def _cause(error: Exception) -> str:
     return "it is not a serial port" if "Inappropriate ioctl" in str(error) else str(error)
 
 
-def _opener(address: str, baud: int) -> Callable[[], Connection]:
-    """Check `address` now, so that a mistake in it is not retried for ever."""
-    scheme = address.partition("://")[0].lower() if "://" in address else ""
-    if scheme in ("tcp", "ntrip", "ntrips"):
-        return _network_opener(address, scheme)
+def _serial_address(address: str, scheme: str, baud: int) -> tuple[str, int]:
+    """The port's URL for pyserial, and its rate."""
     if scheme not in ("", "rfc2217", "socket", "loop"):
         raise InputError("is not a serial port, nor a tcp://, ntrip:// or ntrips:// address", public_name(address))
     with_baud = re.fullmatch(r"(.+)@(\d+)", address)
     url, rate = (with_baud[1], int(with_baud[2])) if with_baud else (address, baud)
     if rate <= 0:
         raise InputError("the baud rate must be above zero", public_name(address))
-    return lambda: SerialConnection(url, rate)
+    return url, rate
 
 
 def _network_opener(address: str, scheme: str) -> Callable[[], Connection]:
@@ -90,7 +87,14 @@ class Link:
         self.state: State = "down"
         self.fault: str | None = None  # why it is not delivering
         self.openings = 0
-        self._open = _opener(address, baud)
+        self.baud: int | None = None  # of a serial port
+        # The address is checked now, so that a mistake in it is not retried for ever.
+        scheme = address.partition("://")[0].lower() if "://" in address else ""
+        if scheme in ("tcp", "ntrip", "ntrips"):
+            self._open = _network_opener(address, scheme)
+        else:
+            url, self.baud = _serial_address(address, scheme, baud)
+            self._open = lambda: SerialConnection(url, self.baud or baud)
         self._silence_s, self._retry_s = silence_s, retry_s
         self._connection: Connection | None = None
         self._pause_s, self._retry_at, self._heard_at = retry_s, 0.0, 0.0
@@ -141,6 +145,15 @@ class Link:
         if reopen:
             self._recover()
         return True
+
+    def set_baud(self, baud: int) -> None:
+        """Change a serial port's rate, for later openings too. Call it from the thread that reads."""
+        self.baud = baud
+        if isinstance(self._connection, SerialConnection):
+            try:
+                self._connection.set_baud(baud)
+            except _FAULTS as error:
+                self._drop("down", _cause(error))
 
     def close(self) -> None:
         self.state = "closed"

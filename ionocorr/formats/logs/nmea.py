@@ -77,6 +77,10 @@ class Sentence:
         except (ValueError, OverflowError):
             return None
 
+    def has_geoid(self) -> bool:
+        """Whether it states the geoid's height, without which its fix's height is above sea level."""
+        return bool(self._layout and self._layout.geoid and self.fields[self._layout.geoid])
+
     def fix(self) -> Fix | None:
         fields, layout = self.fields, self._layout
         if not layout or not layout.latitude:
