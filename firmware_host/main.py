@@ -3,6 +3,7 @@
 Its choices come from settings.toml beside it. docs/guides/guide-firmware.md has the wiring.
 """
 
+import gc
 import sys
 
 from firmware_host import led, presets, settings, ticks
@@ -18,7 +19,7 @@ RTCM2_TYPE: int | None = None
 _MODULES = (
     "signals clock site sky sentence epoch splitter bridge ray spline satellite_terms fourier klobuchar "
     "klobuchar_terms fallback orbits least_squares locate subframes ubx msm rtcm3 projection nmea gaps relay "
-    "status board"
+    "status store uarts watchdog board"
 )
 
 
@@ -35,7 +36,8 @@ def main() -> None:
         }
         chosen = settings.load(machine, defaults)
         light = led.Led(chosen["led_pin"], chosen["led_inverted"])
-        for name in _MODULES.split():
+        for name in _MODULES.split() + _optional_modules(chosen):
+            gc.collect()  # objects never move, so those made amid the last import's garbage would split the heap
             try:  # noqa: SIM105 (MicroPython has no contextlib)
                 __import__("firmware_host." + name)
             except ImportError:  # a protocol's modules may have been deleted, to save room
@@ -55,6 +57,15 @@ def main() -> None:
     except KeyboardInterrupt:
         board.watchdog.excuse_next_run()
         raise
+
+
+def _optional_modules(chosen: dict) -> list[str]:
+    names = ["authentication"] if chosen["key"] else []
+    if chosen["rtcm2"]:
+        names.append("rtcm2")
+    if chosen["configure"]:
+        names += ["dialogue", "ublox_setup", "mediatek_setup", "receiver_setup"]
+    return names + {"lora": ["lora_link"], "ntrip": ["dns", "ntrip_link"]}.get(chosen["link"], [])
 
 
 def _refuse(cause: str, light: led.Led | None, machine: str) -> None:

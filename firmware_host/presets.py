@@ -34,8 +34,11 @@ def preset(board: str) -> dict:
 
 
 def board_named(description: str) -> str | None:
-    """From what MicroPython calls the machine, such as "Generic ESP32S3 module with ESP32S3"."""
+    """From what MicroPython calls the machine, such as "LOLIN_S2_MINI with ESP32-S2FN4R2"."""
     chip = description.split(" with ")[-1].lower().replace("-", "")
     if chip.startswith(("rp2040", "rp2350")):
         return "pico"
-    return chip if chip in BOARDS else None
+    if chip[:7] in BOARDS and not chip[7:8].isdigit():  # a C61 is no C6
+        return chip[:7]
+    is_later_series = chip[6:7].isdigit() and chip[5] in "chps"  # the first series has a D0WD, a PICO-D4 and more
+    return "esp32" if chip.startswith("esp32") and not is_later_series else None

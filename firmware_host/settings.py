@@ -115,7 +115,11 @@ def _value(text: str, is_free_text: bool) -> "Any":
     if quote in ('"', "'"):
         end = 1
         while end < len(text) and text[end] != quote:
-            end += 2 if quote == '"' and text[end] == "\\" else 1
+            if quote == '"' and text[end] == "\\":
+                end += 1
+                if text[end : end + 1] not in '"\\bfnrtu':  # MicroPython's `json` would drop it without a word
+                    raise ValueError("a backslash must be doubled, or the text put in single quotes")
+            end += 1
         if end >= len(text) or text[end + 1 :].strip()[:1] not in ("", "#"):
             raise ValueError("the quotes do not match")
         return json.loads(text[: end + 1]) if quote == '"' else text[1:end]

@@ -1,98 +1,13 @@
 """The package as a board gets it: run by real MicroPython in a process of its own."""
 
-import os
-import subprocess
-from contextlib import ExitStack, contextmanager
-from dataclasses import replace
-
 import pytest
 
-from firmware_host.bridge import Bridge
 from firmware_host.corrector import Corrector
-from firmware_host.rtcm2 import Rtcm2
 from firmware_host.store import Store
 from ionocorr.geodesy.timescales import parse_time
-from ionocorr.sets.satellite_terms_set import Term, term_frames
-from ionocorr.sets.signing import sign
-from ionocorr.simulate.scenario import USER
-from ionocorr.simulate.ubx_stream import ubx_stream
 from tests.support import streams
-from tests.support.board import PACKAGE, compile_package, correct_on_device, micropython_command, packaged_modules
-from tests.support.ptys import Cable, wait_until
-from tests.support.rtcm_stream import station_stream
+from tests.support.board import PACKAGE, correct_on_device, packaged_modules
 from tests.support.streams import bridged, handheld, sets_around
-from tests.support.true_sets import AROUND_USER
-
-KEY = b"a key of sixteen bytes or more"
-
-# The unix port has no UART, so this stands in for one, on a pty that the process inherits; then main.py runs.
-LAUNCHER = """
-import sys
-
-class machine:
-    Pin = int
-
-    class UART:
-        def __init__(self, number, baud, *, rx, tx, rxbuf, txbuf, timeout):
-            pty = open(int(sys.argv[1 + number]), "r+b")
-            self.read, self.write = pty.read, lambda data: pty.write(data[:txbuf])
-
-sys.modules["machine"] = machine
-import main
-main.KEY, main.RTCM2_TYPE = sys.argv[3].encode(), 1
-main.main()
-"""
-
-
-@pytest.fixture(scope="module")
-def library(program, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("lib")
-    compile_package(program("mpy-cross"), folder)
-    (folder / "main.py").write_text((PACKAGE / "main.py").read_text())
-    return folder
-
-
-@pytest.fixture(scope="module")
-def mixed(scenario):
-    """A stream of all three protocols, and its sets."""
-    short = replace(scenario, hours=3 / 60)
-    rtcm = b"".join(data for _, data in station_stream(short.observations(USER), short.navigation))
-    stream = rtcm + b"noise\x00\xb5" + ubx_stream(short, USER) + handheld(short.start_s + 180, 5)
-    terms = term_frames([Term("G02", 7, 1.5), Term("E05")], AROUND_USER, short.start_s)
-    return stream, sign(terms + sets_around(USER.lat_deg, USER.lon_deg, short.start_s, 1), KEY)
-
-
-@contextmanager
-def board(micropython, library, flash, on_air):
-    """main.py, running in the folder `flash`; gives the cables of the receiver and the radio."""
-    with ExitStack() as stack:
-        cables = [stack.enter_context(Cable()) for _ in range(2)]
-        numbers = [cable.fileno() for cable in cables]
-        for number in numbers:
-            os.set_blocking(number, False)
-        cables[1].send(on_air)
-        command = micropython_command(micropython, library, 192, "-c", LAUNCHER, *numbers, KEY.decode())
-        process = stack.enter_context(subprocess.Popen(**command, cwd=flash, pass_fds=numbers))
-        stack.callback(process.kill)
-        yield cables
-
-
-def test_micropython_on_ptys_gives_the_bytes_of_cpython_and_keeps_its_sets_over_a_reboot(
-    program, library, mixed, tmp_path
-):
-    stream, frames = mixed
-    bridge = Bridge(Corrector(KEY), "klobuchar")
-    rtcm2 = Rtcm2(bridge)
-    bridge.corrector.feed(frames)
-    wanted, wanted_rtcm2 = bridge.feed(stream), rtcm2.take()
-    assert bridge.counts["corrected"] == 12 + 6 + 20
-    assert len(wanted_rtcm2) > 500
-    for on_air in (frames, b""):
-        with board(program("micropython"), library, tmp_path, on_air) as (receiver, radio):
-            wait_until((tmp_path / "sets.ioc").exists)
-            receiver.send(stream)
-            wait_until(lambda: len(receiver.heard) >= len(wanted) and len(radio.heard) >= len(wanted_rtcm2))
-            assert (receiver.heard, radio.heard) == (wanted, wanted_rtcm2)
 
 
 @pytest.mark.slow

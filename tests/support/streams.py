@@ -12,6 +12,8 @@ from firmware_host.splitter import OTHER, Splitter
 from ionocorr.geodesy.frames import earth_fixed, east_north_up
 from ionocorr.geodesy.klobuchar import Klobuchar
 from ionocorr.geodesy.region import Region
+from ionocorr.geodesy.sightlines import Sightlines
+from ionocorr.geodesy.signals import L1_M_PER_TECU
 from ionocorr.geodesy.timescales import calendar, gps_to_utc, parse_time
 from ionocorr.packing.pack import Packer
 from ionocorr.sets.frames import Header, read_frames
@@ -82,6 +84,12 @@ def sentence(body):
 
 SKY = {2: (40, 62), 5: (118, 21), 7: (201, 44), 13: (286, 15), 15: (331, 37), 20: (163, 78), 30: (75, 12)}
 PLACE = "4736.123456,N,00454.654321,E"
+LAT_DEG, LON_DEG = 47 + 36.123456 / 60, 4 + 54.654321 / 60
+
+
+def klobuchar_m(model, gps_seconds, number=2):
+    """The server's delay for one satellite of `SKY`, from `PLACE`."""
+    return L1_M_PER_TECU * model.slant_tec(Sightlines.of(gps_seconds, LAT_DEG, LON_DEG, *SKY[number]))[0]
 
 
 def satellite_sentences(sky=SKY, mode=3):
