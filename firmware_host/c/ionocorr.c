@@ -9,14 +9,13 @@
 #include "ionocorr.h"
 
 #include <limits.h>
-#include <stdbool.h>
 #include <string.h>
 
 #if INT_MAX < 0x7FFFFFFF
 #error "ionocorr needs a 32-bit processor"
 #endif
 
-#if !defined(IONOCORR_NO_LIBM) && (defined(__SSE2__) || defined(__ARM_FP) || defined(__riscv_fsqrt))
+#if defined(__SSE2__) || defined(__ARM_FP) || defined(__riscv_fsqrt)
 #define HAS_SQRT_INSTRUCTION
 #include <math.h>
 #endif
@@ -28,15 +27,25 @@
 #define OWN_FRAME
 #endif
 
+/* For the short loops of a ray, which GCC would leave rolled up at -O2. */
+#if defined(__GNUC__) && __GNUC__ >= 8 && !defined(__OPTIMIZE_SIZE__)
+#define UNROLLED _Pragma("GCC unroll 6")
+#else
+#define UNROLLED
+#endif
+
+#define LENGTH(array) ((int)(sizeof(array) / sizeof *(array)))
+
 #define EARTH_RADIUS_KM 6371.0f
-#define RADIANS_PER_DEGREE 0.017453292520f
+#define DEGREES_PER_RADIAN 57.29578f
 #define LEAST_DELAY_M 0.01f
 #define DAY_S 86400u
 
 enum { KIND_SPLINE, KIND_FOURIER, KIND_SATELLITE_TERMS, KIND_KLOBUCHAR, KIND_FURTHER_TERMS, KINDS };
 enum { FLAG_FORECAST = 1, FLAG_SPLIT = 2, FLAG_SIGNED = 4, FLAG_PART = 8 /* ours: not yet joined */ };
-enum { MAX_FRAME_BYTES = 255, CRC_BYTES = 3, MAC_BYTES = 8, MAX_BODY_BYTES = 3400, MAX_SHELLS = 3, MAX_SIDE = 24 };
-enum { VALUES, RATES, LOG_SIGMA }; /* a shell's lists, in their order on the wire */
+enum { MAX_FRAME_BYTES = 255, CRC_BYTES = 3, MAC_BYTES = 8, MAX_SHELLS = 3, MAX_SIDE = 24 };
+enum { VALUES, RATES, LOG_SIGMA, LISTS }; /* a shell's lists, in their order on the wire */
+enum { EAST, NORTH, UP };
 
 /* A set, or one part of a split set. In memory its body follows, padded to a multiple of four bytes. */
 typedef struct {
@@ -51,32 +60,25 @@ typedef struct {
     uint8_t part; /* this part's number, then the last part's, in four bits each */
 } set_header;
 
-/* One list of a spline set, in the workspace. Its surface is mean + unit * (a sum of integers). */
+/* One list of a spline set. Its grid is mean + unit * (int16_t cells, which lie in the workspace row by row). */
 typedef struct {
     float mean, unit;
-    uint16_t offset; /* in words, from the start of the workspace */
-    /* The amplitudes are a run for each northward frequency: its length, then the eastward frequencies from 0. */
-    uint8_t runs;
-    bool is_grid; /* they have been transformed into int16_t spline coefficients, row by row */
+    uint16_t first_cell;
+    uint8_t frequencies; /* how many northward ones it uses; 0 if it is constant */
+    bool is_whole;       /* if not, it has a row for each of those, whose cosines are still to be summed */
 } surface;
 
-/* The eastward or the northward side of a shell's grid. */
 typedef struct {
-    float cells_per_radius; /* times sqrt(2 / radius), which is the constant part of Lambert's projection */
-    uint8_t size;           /* columns or rows */
-    uint8_t first_cosine;   /* where this size begins in FIRST_COSINES */
-    uint8_t frequencies;    /* how many the shell's surfaces use, apart from those that are grids */
-} grid_side;
-
-typedef struct {
-    float radius; /* in Earth radii */
-    grid_side east, north;
-    surface values, rates;
+    float radius;              /* in Earth radii */
+    float cells_per_radius[2]; /* east and north, times sqrt(2 / radius): the constant part of Lambert's projection */
+    uint8_t size[2];           /* columns and rows */
+    uint8_t frequencies;       /* the most of any list that is not whole */
+    uint32_t half_row;         /* the angle pi / (2 rows) */
+    surface lists[LISTS];
 } shell;
 
-typedef struct {
-    float x, y, z; /* along the east, north and up of the set's centre */
-} vector;
+/* A receiver's east, north and up, each along the east, north and up of a set's centre. */
+typedef float local_axes[3][3];
 
 struct ionocorr {
     ionocorr_counts counts;
@@ -84,39 +86,55 @@ struct ionocorr {
     size_t key_bytes;
     uint32_t capacity_bytes, used_bytes; /* of the memory after this struct */
     uint32_t now_min;                    /* the time of the last ray; 0 before the first */
-
-    const set_header *expanded; /* the set in the workspace, or NULL */
-    shell shells[MAX_SHELLS];
-    surface log_sigma;
+    const set_header *expanded;          /* the set in the workspace, or NULL */
+    uint8_t shell_count, frame_bytes;
     float phase_per_s;
 
     /* The rays of an epoch share the choice of that set and the receiver's axes, which hold for this time and place. */
     uint32_t site_min;
     float site_lat_deg, site_lon_deg;
-    vector east, north, up;
+    local_axes axes;
 
-    uint8_t shell_count;
-    uint8_t frame_bytes;
+    shell shells[MAX_SHELLS];
     uint8_t frame[MAX_FRAME_BYTES]; /* the start of a frame that has not all arrived */
 };
 
-/* ---- Arithmetic. Our own functions, good to a few parts in 10^7, take far less flash than those of libm. ---- */
+/* ---- Arithmetic ----
+ *
+ * These functions are good to about one part in a million, and take far less flash than libm's. They work in integers,
+ * which a chip with no FPU does several times faster. A fixed-point number has 30 bits of fraction. An angle is a
+ * uint32_t with 2^32 to the turn, so it wraps round by itself. The polynomials interpolate at Chebyshev's nodes.
+ */
+
+#define FIXED_ONE (1 << 30)
+#define RIGHT_ANGLE (1u << 30)
 
 typedef union {
     float value;
     uint32_t bits;
 } float_bits;
 
-static float magnitude(float x) { return x < 0.0f ? -x : x; }
+static inline float magnitude(float x)
+{
+    float_bits number = {x};
+    number.bits &= INT32_MAX;
+    return number.value;
+}
 
-static float at_least(float x, float least) { return x > least ? x : least; }
+static inline float at_least(float x, float least) { return x > least ? x : least; }
 
-static float at_most(float x, float most) { return x < most ? x : most; }
+static inline int32_t times(int32_t x, int32_t fixed) { return (int32_t)((int64_t)x * fixed >> 30); }
 
-static int32_t nearest(float x) { return (int32_t)(x < 0.0f ? x - 0.5f : x + 0.5f); }
+/* The highest power comes first. */
+static inline int32_t polynomial(const int32_t *coefficients, int count, int32_t x)
+{
+    int32_t sum = coefficients[0];
+    UNROLLED for (int at = 1; at < count; at++) sum = times(sum, x) + coefficients[at];
+    return sum;
+}
 
 /* For x >= 0. */
-static float square_root(float x)
+static inline float square_root(float x)
 {
 #ifdef HAS_SQRT_INSTRUCTION
     return sqrtf(x);
@@ -137,41 +155,68 @@ static float square_root(float x)
 #endif
 }
 
-/* 2^x, held within 2^-100 and 2^100. */
-static float power_of_two(float x)
+/* 2^(x / 2^24), for a power within 126 of 0. */
+static inline float power_of_two(int32_t x)
 {
-    float held = at_most(at_least(x, -100.0f), 100.0f);
-    int32_t whole = (int32_t)(held + 128.5f) - 128;
-    float y = (held - (float)whole) * 0.69314718f, y2 = y * y; /* Taylor's series of e^y */
-    float_bits scale;
-    scale.bits = (uint32_t)(whole + 127) << 23;
-    return scale.value * (1.0f + y + y2 * (0.5f + y * (1.0f / 6) + y2 * (1.0f / 24 + y * (1.0f / 120) + y2 * (1.0f / 720))));
+    static const int32_t FROM_0_TO_1[] = {2033403, 9609550, 59979580, 257850314, 744268966, 1073741715};
+    int32_t mantissa = polynomial(FROM_0_TO_1, LENGTH(FROM_0_TO_1), (x & 0xFFFFFF) << 6);
+    float_bits number;
+    number.bits = ((uint32_t)((x >> 24) + 126) << 23) + ((uint32_t)mantissa >> 7) + 1;
+    return number.value;
 }
 
-static float exponential(float x) { return power_of_two(x * 1.44269504f); }
+/* 2^(eighths / 8): the form of every code on the wire that stands for a size. */
+static float of_eighths(int eighths) { return power_of_two(eighths * (1 << 21)); }
 
-typedef struct {
-    float sin, cos;
-} sine_cosine;
-
-/* For angles within 360,000 degrees of 0: Taylor's series about the nearest right angle. */
-static sine_cosine of_degrees(float angle_deg)
+/* e^x, with x held within 40 of 0. */
+static inline float exponential(float x)
 {
-    int32_t quadrant = (int32_t)(angle_deg * (1.0f / 90) + 4096.5f) - 4096;
-    float x = (angle_deg - (float)(90 * quadrant)) * RADIANS_PER_DEGREE, x2 = x * x, x4 = x2 * x2;
-    float sine = x + x * x2 * (-1.0f / 6 + x2 * (1.0f / 120) + x4 * (-1.0f / 5040 + x2 * (1.0f / 362880)));
-    float cosine = 1.0f - 0.5f * x2 + x4 * (1.0f / 24 - x2 * (1.0f / 720) + x4 * (1.0f / 40320));
-    float by_quadrant[4] = {sine, cosine, -sine, -cosine};
-    sine_cosine result = {by_quadrant[quadrant & 3], by_quadrant[(quadrant + 1) & 3]};
-    return result;
+    const float scale = 1.44269504f * (1 << 24);
+    if (magnitude(x) > 40.0f) x = x < 0.0f ? -40.0f : 40.0f;
+    return power_of_two((int32_t)(x * scale));
 }
 
-/* Into [-180, 180). */
-static float wrapped_deg(float angle_deg)
+/* For up to 1,400 degrees either way. */
+static inline uint32_t angle_of(float degrees) { return (uint32_t)(int32_t)(degrees * ((1 << 29) / 360.0f)) << 3; }
+
+static inline int32_t fixed_sine(uint32_t angle)
 {
-    float wrapped = angle_deg - (float)(360 * (int32_t)(angle_deg * (1.0f / 360)));
-    if (wrapped >= 180.0f) return wrapped - 360.0f;
-    return wrapped < -180.0f ? wrapped + 360.0f : wrapped;
+    /* sin(x pi / 2) / x, in powers of x^2 */
+    static const int32_t WITHIN_1[] = {162856, -5018824, 85566398, -693598305, 1686629706};
+    int32_t x = (int32_t)((angle + RIGHT_ANGLE) >> 31 ? 2 * RIGHT_ANGLE - angle : angle);
+    return times(x, polynomial(WITHIN_1, LENGTH(WITHIN_1), times(x, x)));
+}
+
+static inline float sine(uint32_t angle) { return (float)fixed_sine(angle) * (1.0f / FIXED_ONE); }
+
+static inline float cosine(uint32_t angle) { return sine(angle + RIGHT_ANGLE); }
+
+/* (lon - west) mod 360. */
+static float east_of_deg(float lon_deg, int west_deg)
+{
+    float east_deg = lon_deg - (float)west_deg;
+    while (east_deg < 0.0f) east_deg += 360.0f;
+    while (east_deg >= 360.0f) east_deg -= 360.0f;
+    return east_deg;
+}
+
+/* The axes of the ray's receiver about a centre, which is given in half degrees. */
+static void find_axes(local_axes axes, const ionocorr_ray *ray, int centre_lat, int centre_lon)
+{
+    const uint32_t half_degree = (uint32_t)(0x100000000 / 720);
+    uint32_t lat = angle_of(ray->lat_deg), lon = angle_of(ray->lon_deg) - (uint32_t)centre_lon * half_degree;
+    int32_t sin_centre = fixed_sine((uint32_t)centre_lat * half_degree);
+    int32_t cos_centre = fixed_sine((uint32_t)centre_lat * half_degree + RIGHT_ANGLE);
+    for (int axis = EAST; axis <= UP; axis++) {
+        /* Each axis is the vertical of some place: east is on the equator, and north 90 degrees up the meridian. */
+        uint32_t its_lat = axis == EAST ? 0 : axis == NORTH ? lat + RIGHT_ANGLE : lat;
+        uint32_t its_lon = axis == EAST ? lon + RIGHT_ANGLE : lon;
+        int32_t polar = fixed_sine(its_lat), level = fixed_sine(its_lat + RIGHT_ANGLE);
+        int32_t outward = times(level, fixed_sine(its_lon + RIGHT_ANGLE));
+        int32_t along[3] = {times(level, fixed_sine(its_lon)), times(polar, cos_centre) - times(outward, sin_centre),
+                            times(polar, sin_centre) + times(outward, cos_centre)};
+        for (int part = EAST; part <= UP; part++) axes[axis][part] = (float)along[part] * (1.0f / FIXED_ONE);
+    }
 }
 
 /* ---- "Numbers" ---- */
@@ -226,25 +271,20 @@ typedef struct {
     int south_deg, north_deg, west_deg, width_deg;
 } region;
 
-static region read_region(bit_reader *bits)
+static void read_region(bit_reader *bits, region *box)
 {
-    region box;
-    box.south_deg = read_int(bits, 8) - 90;
-    box.north_deg = read_int(bits, 8) - 90;
-    box.west_deg = read_int(bits, 9) - 180;
-    box.width_deg = read_int(bits, 9);
-    require(bits, box.south_deg < box.north_deg && box.north_deg <= 90);
-    require(bits, box.west_deg < 180 && box.width_deg >= 1 && box.width_deg <= 360);
-    return box;
+    box->south_deg = read_int(bits, 8) - 90;
+    box->north_deg = read_int(bits, 8) - 90;
+    box->west_deg = read_int(bits, 9) - 180;
+    box->width_deg = read_int(bits, 9);
+    require(bits, box->south_deg < box->north_deg && box->north_deg <= 90);
+    require(bits, box->west_deg < 180 && box->width_deg >= 1 && box->width_deg <= 360);
 }
 
-/* It compares and never subtracts, so that rounding cannot move a receiver across the edge. */
 static bool contains(const region *box, const ionocorr_ray *ray)
 {
-    float lon_deg = wrapped_deg(ray->lon_deg);
-    int east_deg = box->west_deg + box->width_deg;
-    if (ray->lat_deg < (float)box->south_deg || ray->lat_deg > (float)box->north_deg) return false;
-    return lon_deg <= (float)(lon_deg >= (float)box->west_deg ? east_deg : east_deg - 360);
+    return ray->lat_deg >= (float)box->south_deg && ray->lat_deg <= (float)box->north_deg &&
+           east_of_deg(ray->lon_deg, box->west_deg) <= (float)box->width_deg;
 }
 
 /* ---- The sets in memory, and "Which set to use" ---- */
@@ -302,95 +342,23 @@ static const set_header *next_best(ionocorr *self, int kind, int other_kind, con
 
 /* ---- "Spline set (kind 0)" ----
  *
- * As grids, the lists of a default set would take 4.5 KB. So only the values, which are long lists, become grids,
- * and only as far as there is room. The others stay as amplitudes, and their cosines are summed for each ray.
- * The sums are in integers, which a chip with no FPU does several times faster.
+ * The grids of a default set would take 4.5 KB. So each list is first transformed eastward only, which leaves one row
+ * for each northward frequency: a few, for the rates and the sigma. As far as there is room it is then transformed
+ * northward too. Otherwise each ray sums those cosines for itself.
  */
 
-static const uint8_t SIDES[16] = {3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 14, 16, 18, 20, 22, 24};
-
-/* For each size in SIDES, and each index below it: 2^30 cos(pi (index + 0.5) / size). */
-static const int32_t FIRST_COSINES[] = {
-    /*  3 */ 929887697, 0, -929887697,
-    /*  4 */ 992008094, 410903207, -410903207, -992008094,
-    /*  5 */ 1021189159, 631129609, 0, -631129609, -1021189159,
-    /*  6 */ 1037154959, 759250125, 277904834, -277904834, -759250125, -1037154959,
-    /*  7 */ 1046820875, 839485162, 465879117, 0, -465879117, -839485162, -1046820875,
-    /*  8 */ 1053110176, 892783698, 596538995, 209476638, -209476638, -596538995, -892783698, -1053110176,
-    /*  9 */ 1057429273, 929887697, 690187940, 367241333, 0, -367241333, -690187940, -929887697, -1057429273,
-    /* 10 */ 1060522280, 956710970, 759250125, 487468587, 167970228, -167970228, -487468587, -759250125, -956710970,
-             -1060522280,
-    /* 11 */ 1062812680, 976709918, 811479926, 580508657, 302508029, 0, -302508029, -580508657, -811479926, -976709918,
-             -1062812680,
-    /* 12 */ 1064555814, 992008094, 851856663, 653652607, 410903207, 140151432, -140151432, -410903207, -653652607,
-             -851856663, -992008094, -1064555814,
-    /* 14 */ 1066990361, 1013487009, 909163186, 759250125, 571265092, 354634442, 120220941, -120220941, -354634442,
-             -571265092, -759250125, -909163186, -1013487009, -1066990361,
-    /* 16 */ 1068571464, 1027506862, 946955747, 830013654, 681174602, 506158392, 311690799, 105245103, -105245103,
-             -311690799, -506158392, -681174602, -830013654, -946955747, -1027506862, -1068571464,
-    /* 18 */ 1069655912, 1037154959, 973140576, 879557810, 759250125, 615873009, 453782903, 277904834, 93582766,
-             -93582766, -277904834, -453782903, -615873009, -759250125, -879557810, -973140576, -1037154959,
-             -1069655912,
-    /* 20 */ 1070431836, 1044074252, 992008094, 915515405, 816479688, 697339532, 561028562, 410903207, 250660051,
-             84244813, -84244813, -250660051, -410903207, -561028562, -697339532, -816479688, -915515405, -992008094,
-             -1044074252, -1070431836,
-    /* 22 */ 1071006053, 1049203458, 1006042107, 942400639, 859574612, 759250125, 643469495, 514589681, 375234306,
-             228240242, 76599865, -76599865, -228240242, -375234306, -514589681, -643469495, -759250125, -859574612,
-             -942400639, -1006042107, -1049203458, -1071006053,
-    /* 24 */ 1071442860, 1053110176, 1016758484, 963009773, 892783698, 807281846, 707967178, 596538995, 474903865,
-             345142998, 209476638, 70226075, -70226075, -209476638, -345142998, -474903865, -596538995, -707967178,
-             -807281846, -892783698, -963009773, -1016758484, -1053110176, -1071442860,
-};
-
 enum {
-    WEIGHT_BITS = 15, /* the three weights of a B-spline add up to 2^15 */
-    COSINE_BITS = 30,
-    GRID_SHIFT = 9,                     /* a grid's unit is 2^9 of its amplitudes' */
-    AMPLITUDE_SUM = 32760 << GRID_SHIFT /* of a list's magnitudes, so that no spline coefficient can overflow */
+    WEIGHT_BITS = 15,  /* the three weights of a B-spline add up to 2^15 */
+    ROW_BITS = 28,     /* the fraction of a row's weight */
+    GUARD_BITS = 9,    /* an amplitude's unit is 2^-9 of a cell's */
+    FULL_SCALE = 32740 /* the sum of a list's magnitudes, in cells' units: no cell can overflow, even by rounding */
 };
-
-typedef struct {
-    int count, step_code, growth_code, spread;
-} list_header;
-
-static list_header read_list_header(bit_reader *bits, const shell *layer)
-{
-    list_header list = {0, 0, 0, 0};
-    uint32_t count = read_golomb(bits, 3);
-    require(bits, count <= (uint32_t)layer->east.size * layer->north.size);
-    if (count && is_valid(bits)) {
-        list.count = (int)count;
-        list.step_code = read_int(bits, 6);
-        list.growth_code = read_int(bits, 2);
-        list.spread = read_int(bits, 4);
-    }
-    return list;
-}
-
-/* "A list": the coefficient at `index`, in steps. */
-static int32_t read_steps(bit_reader *bits, const list_header *list, int index)
-{
-    uint32_t high = 0;
-    int width = 0;
-    while (16 << list->spread >= (2 * (index + 1) * (index + 1)) << 2 * width) width++; /* room > 1, undivided */
-    while (high < 4 && !read_bits(bits, 1)) high++;
-    if (high == 4) high += read_golomb(bits, 0);
-    require(bits, high < 1u << (24 - width));
-    return unfolded(high << width | read_bits(bits, width));
-}
-
-static float read_amplitude(bit_reader *bits, const list_header *list, int index)
-{
-    float amplitude = (float)read_steps(bits, list, index), growth = square_root(square_root((float)(index + 1)));
-    for (int power = 0; power < list->growth_code; power++) amplitude *= growth;
-    return amplitude;
-}
 
 /* The northward frequency of a list's next coefficient. `taken[q]` counts those so far at northward frequency q, and
  * so is also the eastward frequency of the next one there. */
 static int next_north_frequency(const shell *layer, const uint8_t *taken)
 {
-    int columns = layer->east.size, rows = layer->north.size, best = 0, least = INT_MAX;
+    int columns = layer->size[EAST], rows = layer->size[NORTH], best = 0, least = INT_MAX;
     for (int q = 0; q < rows; q++) {
         int p = taken[q], distance = p * rows * p * rows + q * columns * q * columns;
         if (p < columns && distance < least) {
@@ -401,178 +369,126 @@ static int next_north_frequency(const shell *layer, const uint8_t *taken)
     return best;
 }
 
-/* The most that a list's runs take. */
-static uint32_t list_words(const list_header *list, const shell *layer)
+/* "A list": the coefficient at `index`, in steps. */
+static int32_t read_steps(bit_reader *bits, int spread, int index)
 {
-    int runs = 0;
-    /* The lowest frequencies fill a quarter of an ellipse, and so at least the triangle within it. */
-    while (runs < layer->north.size && runs * runs * layer->east.size < 2 * list->count * layer->north.size) runs++;
-    return (uint32_t)(list->count + (runs < list->count ? runs + 1 : list->count));
+    uint32_t high = 0;
+    int width = 0;
+    while (16 << spread >= (2 * (index + 1) * (index + 1)) << 2 * width) width++; /* room > 1, undivided */
+    while (high < 4 && !read_bits(bits, 1)) high++;
+    if (high == 4) high += read_golomb(bits, 0);
+    require(bits, high < 1u << (24 - width));
+    return unfolded(high << width | read_bits(bits, width));
 }
 
-static void read_side_size(bit_reader *bits, grid_side *side)
+/* Reads a list. With no `amplitudes`, it finds the surface's mean, unit and frequencies. Otherwise it gives those of
+ * one northward frequency, by their eastward one. Returns how many that northward frequency has. */
+static OWN_FRAME int read_list(bit_reader *bits, const shell *layer, surface *list, int frequency, int32_t *amplitudes)
 {
-    int code = read_int(bits, 4);
-    side->size = SIDES[code];
-    side->first_cosine = side->frequencies = 0;
-    while (code--) side->first_cosine = (uint8_t)(side->first_cosine + SIDES[code]);
+    uint8_t taken[MAX_SIDE] = {0};
+    uint32_t count = read_golomb(bits, 3);
+    require(bits, count <= (uint32_t)layer->size[EAST] * layer->size[NORTH]);
+    if (!count) return 0;
+    float step_m = of_eighths(2 * read_int(bits, 6) - 8 * 12);
+    int growth_code = read_int(bits, 2), spread = read_int(bits, 4);
+    for (int index = 0; index < (int)count && is_valid(bits); index++) {
+        int32_t steps = read_steps(bits, spread, index);
+        int q = next_north_frequency(layer, taken), p = taken[q]++;
+        if (amplitudes && q != frequency) continue;
+        float amplitude_m = step_m * (float)steps, growth = square_root(square_root((float)(index + 1)));
+        for (int power = 0; power < growth_code; power++) amplitude_m *= growth;
+        if (amplitudes) {
+            amplitudes[p] = index ? (int32_t)(amplitude_m / list->unit) : 0;
+        } else if (index == 0) {
+            list->mean = amplitude_m;
+        } else if (steps) {
+            list->unit += magnitude(amplitude_m) * (1.0f / (FULL_SCALE << GUARD_BITS));
+            if (list->frequencies <= q) list->frequencies = (uint8_t)(q + 1);
+        }
+    }
+    return taken[frequency];
+}
+
+/* Makes cell i of `size` the sum of amplitudes[n] cos(pi n (i + 0.5) / size), by Clenshaw's recurrence. */
+static void transform(const int32_t *amplitudes, int count, int16_t *cells, int size, int stride)
+{
+    uint32_t half_cell = RIGHT_ANGLE / (uint32_t)size;
+    for (int index = 0; index < size; index++) {
+        int32_t cos_angle = fixed_sine(RIGHT_ANGLE + (uint32_t)(2 * index + 1) * half_cell), last = 0, before = 0;
+        for (int n = count - 1; n >= 0; n--) {
+            int32_t next = amplitudes[n] + times(n ? 2 * last : last, cos_angle) - before;
+            before = last;
+            last = next;
+        }
+        cells[index * stride] = (int16_t)((last + (1 << (GUARD_BITS - 1))) >> GUARD_BITS);
+    }
+}
+
+static int16_t *workspace(ionocorr *self) { return (int16_t *)(void *)memory_at(self, self->used_bytes); }
+
+/* Reads the list that starts at `first_bit` again for each row, which spares the memory for all its amplitudes. */
+static void fill_cells(bit_reader *bits, uint32_t first_bit, const shell *layer, surface *list, int16_t *cells)
+{
+    int32_t amplitudes[MAX_SIDE];
+    int columns = layer->size[EAST];
+    for (int q = 0; q < list->frequencies; q++) {
+        bits->next_bit = first_bit;
+        transform(amplitudes, read_list(bits, layer, list, q, amplitudes), cells + q * columns, columns, 1);
+    }
+    for (int column = 0; column < columns && list->is_whole; column++) {
+        for (int q = 0; q < list->frequencies; q++) amplitudes[q] = cells[q * columns + column] * (1 << GUARD_BITS);
+        transform(amplitudes, list->frequencies, cells + column, layer->size[NORTH], columns);
+    }
 }
 
 static void read_shell(bit_reader *bits, shell *layer)
 {
     int height_code = read_int(bits, 5);
     int height_km = height_code < 16 ? 200 + 50 * height_code : 250 * (height_code - 12);
+    memset(layer, 0, sizeof *layer);
     layer->radius = 1.0f + (float)height_km / EARTH_RADIUS_KM;
-    read_side_size(bits, &layer->east);
-    read_side_size(bits, &layer->north);
-    float projection = square_root(2.0f / layer->radius);
-    layer->east.cells_per_radius = projection * power_of_two(7.0f - 0.125f * (float)read_int(bits, 6));
-    layer->north.cells_per_radius = projection * power_of_two(7.0f - 0.125f * (float)read_int(bits, 6));
-}
-
-/* Reads a whole body. Returns the bytes that its lists take as amplitudes. */
-static OWN_FRAME uint32_t check_spline(bit_reader *bits)
-{
-    uint32_t words = 0;
-    read_region(bits);
-    int shell_count = read_int(bits, 2);
-    require(bits, shell_count > 0);
-    for (int number = 0; number < shell_count; number++) {
-        shell layer;
-        read_shell(bits, &layer);
-        for (int which = VALUES; which <= (number ? RATES : LOG_SIGMA); which++) {
-            list_header list = read_list_header(bits, &layer);
-            require(bits, list.count > 0 || which == RATES);
-            for (int index = 0; index < list.count; index++) read_steps(bits, &list, index);
-            words += list_words(&list, &layer);
-        }
+    for (int side = EAST; side <= NORTH; side++) {
+        int code = read_int(bits, 4);
+        layer->size[side] = (uint8_t)(code < 10 ? code + 3 : 2 * code - 6);
     }
-    return 4 * words;
+    for (int side = EAST; side <= NORTH; side++)
+        layer->cells_per_radius[side] = square_root(2.0f / layer->radius) * of_eighths(8 * 7 - read_int(bits, 6));
+    layer->half_row = RIGHT_ANGLE / layer->size[NORTH];
 }
 
-/* Reads a list's coefficients into `runs`. Returns the number of eastward frequencies among them. */
-static OWN_FRAME uint8_t read_runs(bit_reader *bits, const list_header *list, const shell *layer, surface *sheet,
-                                   int32_t *runs)
+/* Reads what follows the region into the evaluator's shells, and returns the bytes that their cells take.
+ * Unless `cells` is NULL it fills those too, and may take up to `spare_bytes` more for whole grids. */
+static OWN_FRAME uint32_t read_shells(ionocorr *self, bit_reader *bits, int16_t *cells, uint32_t spare_bytes)
 {
-    uint8_t lengths[MAX_SIDE] = {0}, taken[MAX_SIDE] = {0};
-    uint32_t first_bit = bits->next_bit;
-    float step = power_of_two(0.25f * (float)list->step_code - 12.0f), sum = 1.0f;
-
-    /* The first reading finds the scale and the length of each run. */
-    sheet->mean = 0.0f;
-    for (int index = 0; index < list->count; index++) {
-        float amplitude = read_amplitude(bits, list, index);
-        lengths[next_north_frequency(layer, lengths)]++;
-        if (index) sum += magnitude(amplitude);
-        else sheet->mean = step * amplitude;
-    }
-    sheet->unit = step * sum / AMPLITUDE_SUM;
-    sheet->is_grid = false;
-    sheet->runs = 0;
-    if (list->count < 2) return 0;
-
-    bits->next_bit = first_bit;
-    for (int index = 0; index < list->count; index++) {
-        float amplitude = read_amplitude(bits, list, index);
-        int q = next_north_frequency(layer, taken);
-        int32_t *run = runs;
-        for (int earlier = 0; earlier < q; earlier++) run += 1 + lengths[earlier];
-        if (taken[q]++ == 0) sheet->runs++;
-        run[0] = lengths[q];
-        run[taken[q]] = index ? nearest(amplitude / sum * AMPLITUDE_SUM) : 0;
-    }
-    return lengths[0];
-}
-
-static int32_t times_cosine(int32_t value, int32_t cosine) { return (int32_t)((int64_t)value * cosine >> COSINE_BITS); }
-
-static int32_t times_two_cosines(int32_t value, int32_t cosine)
-{
-    return (int32_t)((int64_t)value * cosine >> (COSINE_BITS - 1));
-}
-
-/* The sum of amplitudes[n] cos(n angle), by Clenshaw's recurrence. */
-static int32_t cosine_series(const int32_t *amplitudes, int count, int32_t cos_angle)
-{
-    int32_t last = 0, before = 0;
-    while (--count > 0) {
-        int32_t next = amplitudes[count] + times_two_cosines(last, cos_angle) - before;
-        before = last;
-        last = next;
-    }
-    return amplitudes[0] + times_cosine(last, cos_angle) - before;
-}
-
-static OWN_FRAME void transform_to_grid(const shell *layer, surface *sheet, const int32_t *runs, int16_t *grid)
-{
-    int32_t northward[MAX_SIDE];
-    for (int column = 0; column < layer->east.size; column++) {
-        const int32_t *run = runs;
-        for (int q = 0; q < sheet->runs; q++, run += 1 + run[0])
-            northward[q] = cosine_series(run + 1, run[0], FIRST_COSINES[layer->east.first_cosine + column]);
-        for (int row = 0; row < layer->north.size; row++) {
-            int32_t sum = cosine_series(northward, sheet->runs, FIRST_COSINES[layer->north.first_cosine + row]);
-            grid[row * layer->east.size + column] = (int16_t)((sum + (1 << (GRID_SHIFT - 1))) >> GRID_SHIFT);
-        }
-    }
-    sheet->is_grid = true;
-}
-
-static int32_t *workspace(ionocorr *self) { return (int32_t *)(void *)memory_at(self, self->used_bytes); }
-
-static OWN_FRAME void expand(ionocorr *self, const set_header *set)
-{
-    bit_reader bits = body_reader(set);
-    uint32_t room_words = (self->capacity_bytes - self->used_bytes) / 4, used_words = 0;
-    uint32_t later_words = set->workspace_bytes / 4u; /* kept free for the lists still to come */
-    read_region(&bits);
-    self->shell_count = (uint8_t)read_bits(&bits, 2);
+    uint32_t cell_count = 0, spare_cells = spare_bytes / sizeof *cells;
+    self->expanded = NULL;
+    self->shell_count = (uint8_t)read_bits(bits, 2);
+    require(bits, self->shell_count > 0);
     for (int number = 0; number < self->shell_count; number++) {
         shell *layer = &self->shells[number];
-        read_shell(&bits, layer);
+        read_shell(bits, layer);
         for (int which = VALUES; which <= (number ? RATES : LOG_SIGMA); which++) {
-            surface *sheet = which == VALUES ? &layer->values : which == RATES ? &layer->rates : &self->log_sigma;
-            list_header list = read_list_header(&bits, layer);
-            uint32_t words = list_words(&list, layer), grid_words = (layer->east.size * layer->north.size + 1u) / 2;
-            int32_t *start = workspace(self) + used_words;
-            later_words -= words;
-            sheet->offset = (uint16_t)used_words;
-            /* A grid's amplitudes lie just past it, until the next list takes their place. */
-            bool grid_fits = used_words + grid_words + (words > later_words ? words : later_words) <= room_words;
-            bool as_grid = which == VALUES && list.count > 1 && grid_fits;
-            uint8_t eastward = read_runs(&bits, &list, layer, sheet, as_grid ? start + grid_words : start);
-            if (as_grid) {
-                transform_to_grid(layer, sheet, start + grid_words, (int16_t *)start);
-            } else {
-                if (layer->east.frequencies < eastward) layer->east.frequencies = eastward;
-                if (layer->north.frequencies < sheet->runs) layer->north.frequencies = sheet->runs;
+            surface *list = &layer->lists[which];
+            uint32_t first_bit = bits->next_bit, columns = layer->size[EAST];
+            bool is_empty = read_list(bits, layer, list, 0, NULL) == 0;
+            require(bits, !is_empty || which == RATES);
+            /* Values have the most frequencies, so a whole grid saves them the most time and costs them the least. */
+            uint32_t kept_cells = which == VALUES ? 0 : (uint32_t)(self->shell_count - 1 - number) * MAX_SIDE * MAX_SIDE;
+            uint32_t further_cells = (uint32_t)(layer->size[NORTH] - list->frequencies) * columns;
+            list->first_cell = (uint16_t)cell_count;
+            cell_count += list->frequencies * columns;
+            if (!cells) continue;
+            if (list->frequencies && further_cells + kept_cells <= spare_cells) {
+                list->is_whole = true;
+                cell_count += further_cells;
+                spare_cells -= further_cells;
+            } else if (layer->frequencies < list->frequencies) {
+                layer->frequencies = list->frequencies;
             }
-            used_words += as_grid ? grid_words : words;
+            fill_cells(bits, first_bit, layer, list, cells + list->first_cell);
         }
     }
-    self->phase_per_s = (1.0f / 30) / (float)(int32_t)(set->end_min - set->start_min);
-    self->expanded = set;
-}
-
-/* "A ray": the receiver's axes in the frame of the set's centre. */
-static OWN_FRAME void place_receiver(ionocorr *self, const region *box, const ionocorr_ray *ray)
-{
-    int twice_centre_deg = box->south_deg + box->north_deg;
-    if (box->width_deg == 360) twice_centre_deg = twice_centre_deg >= 0 ? 180 : -180;
-    sine_cosine centre = of_degrees(0.5f * (float)twice_centre_deg), lat = of_degrees(ray->lat_deg);
-    sine_cosine lon = of_degrees(wrapped_deg(ray->lon_deg) - 0.5f * (float)(2 * box->west_deg + box->width_deg));
-    self->east.x = lon.cos;
-    self->east.y = centre.sin * lon.sin;
-    self->east.z = -centre.cos * lon.sin;
-    self->north.x = -lat.sin * lon.sin;
-    self->north.y = centre.cos * lat.cos + centre.sin * lon.cos * lat.sin;
-    self->north.z = centre.sin * lat.cos - centre.cos * lon.cos * lat.sin;
-    self->up.x = lat.cos * lon.sin;
-    self->up.y = centre.cos * lat.sin - centre.sin * lon.cos * lat.cos;
-    self->up.z = centre.sin * lat.sin + centre.cos * lon.cos * lat.cos;
-    self->site_min = self->now_min;
-    self->site_lat_deg = ray->lat_deg;
-    self->site_lon_deg = ray->lon_deg;
+    return cell_count * sizeof *cells;
 }
 
 /* Makes the best spline set that applies ready for the ray's receiver. False if there is none. */
@@ -580,10 +496,20 @@ static OWN_FRAME bool choose_spline(ionocorr *self, const ionocorr_ray *ray)
 {
     FOR_EACH_VALID(set, KIND_SPLINE, KIND_SPLINE) {
         bit_reader bits = body_reader(set);
-        region box = read_region(&bits);
+        region box;
+        read_region(&bits, &box);
         if (!contains(&box, ray)) continue;
-        if (set != self->expanded) expand(self, set);
-        place_receiver(self, &box, ray);
+        if (set != self->expanded) {
+            read_shells(self, &bits, workspace(self), self->capacity_bytes - self->used_bytes - set->workspace_bytes);
+            self->phase_per_s = (1.0f / 30) / (float)(int32_t)(set->end_min - set->start_min);
+            self->expanded = set;
+        }
+        int twice_centre_deg = box.south_deg + box.north_deg;
+        if (box.width_deg == 360) twice_centre_deg = twice_centre_deg >= 0 ? 180 : -180;
+        find_axes(self->axes, ray, twice_centre_deg, 2 * box.west_deg + box.width_deg);
+        self->site_min = self->now_min;
+        self->site_lat_deg = ray->lat_deg;
+        self->site_lon_deg = ray->lon_deg;
         return true;
     }
     return false;
@@ -595,118 +521,105 @@ typedef struct {
     int32_t weights[3];
 } taps;
 
-static inline taps taps_at(const grid_side *side, float projected)
+/* `offset` is from the middle of the side, in cells with 20 bits of fraction. */
+static inline void find_taps(taps *found, int size, int32_t offset)
 {
-    /* Positions have 20 bits of fraction. No pierce point is over 2 radii, or 256 cells, from the centre. */
-    int32_t position = (int32_t)(projected * side->cells_per_radius) + ((side->size - 2) << 19);
-    int32_t last = ((side->size - 2) << 20) - 105; /* less 0.0001 */
+    int32_t position = offset + ((size - 2) << 19), last = ((size - 2) << 20) - 105; /* less 0.0001 */
     position = position < 0 ? 0 : position > last ? last : position;
-    uint32_t fraction = (uint32_t)position >> 4 & 0xFFFF, rest = 0xFFFF - fraction;
-    int32_t before = (int32_t)((rest * rest / 2 + (1u << 16)) >> 17);
-    int32_t after = (int32_t)((fraction * fraction / 2 + (1u << 16)) >> 17);
-    taps found = {position >> 20, {before, (1 << WEIGHT_BITS) - before - after, after}};
-    return found;
+    uint32_t fraction = (uint32_t)position >> 5 & 0x7FFF;
+    int32_t after = (int32_t)((fraction * fraction + (1u << 15)) >> 16);
+    found->first = position >> 20;
+    found->weights[0] = (1 << 14) - (int32_t)fraction + after;
+    found->weights[1] = (1 << 14) + (int32_t)fraction - 2 * after;
+    found->weights[2] = after;
 }
 
-/* For each frequency in use, 2^28 times the B-spline of its cosine, by cos(n + 1)a = 2 cos a cos na - cos(n - 1)a. */
-static inline void spline_cosines(const grid_side *side, const taps *at, int32_t *splined)
+/* For each northward frequency, the B-spline of its cosine, by cos(n + 1)a = 2 cos a cos na - cos(n - 1)a. */
+static inline void spline_cosines(const shell *layer, const taps *north, int32_t *splined)
 {
-    const int32_t *cosines = FIRST_COSINES + side->first_cosine + at->first;
-    int32_t now_0 = at->weights[0] << 13, now_1 = at->weights[1] << 13, now_2 = at->weights[2] << 13;
-    int32_t next_0 = times_cosine(now_0, cosines[0]), next_1 = times_cosine(now_1, cosines[1]);
-    int32_t next_2 = times_cosine(now_2, cosines[2]);
-    splined[0] = 1 << 28;
-    splined[1] = next_0 + next_1 + next_2;
-    for (int frequency = 2; frequency < side->frequencies; frequency++) {
-        int32_t then_0 = times_two_cosines(next_0, cosines[0]) - now_0;
-        int32_t then_1 = times_two_cosines(next_1, cosines[1]) - now_1;
-        int32_t then_2 = times_two_cosines(next_2, cosines[2]) - now_2;
-        splined[frequency] = then_0 + then_1 + then_2;
-        now_0 = next_0, now_1 = next_1, now_2 = next_2;
-        next_0 = then_0, next_1 = then_1, next_2 = then_2;
+    int32_t cos_angle[3], now[3], next[3];
+    UNROLLED for (int tap = 0; tap < 3; tap++) {
+        cos_angle[tap] = fixed_sine(RIGHT_ANGLE + (uint32_t)(2 * (north->first + tap) + 1) * layer->half_row);
+        now[tap] = north->weights[tap] * (1 << (ROW_BITS - WEIGHT_BITS));
+        next[tap] = times(now[tap], cos_angle[tap]);
+    }
+    for (int q = 0; q < layer->frequencies; q++) {
+        splined[q] = now[0] + now[1] + now[2];
+        UNROLLED for (int tap = 0; tap < 3; tap++) {
+            int32_t then = times(2 * next[tap], cos_angle[tap]) - now[tap];
+            now[tap] = next[tap];
+            next[tap] = then;
+        }
     }
 }
 
-/* S of "A ray", for a surface that is a grid. */
-static inline float sum_of_grid(const surface *sheet, const int32_t *words, int columns, const taps *east, const taps *north)
+/* S of "A ray". */
+static inline float surface_at(const surface *list, const int16_t *cells, int columns, const taps at[2],
+                               const int32_t *splined)
 {
-    const int16_t *cell = (const int16_t *)(words + sheet->offset) + north->first * columns + east->first;
+    const int32_t *east = at[EAST].weights, *north = list->is_whole ? at[NORTH].weights : splined;
+    int rows = list->is_whole ? 3 : list->frequencies;
+    int first = list->first_cell + at[EAST].first + (list->is_whole ? at[NORTH].first * columns : 0);
     int64_t sum = 0;
-    for (int row = 0; row < 3; row++) {
-        const int16_t *three = cell + row * columns;
-        int32_t along = three[0] * east->weights[0] + three[1] * east->weights[1] + three[2] * east->weights[2];
-        sum += (int64_t)along * north->weights[row];
-    }
-    return sheet->mean + sheet->unit * (float)(int32_t)(sum >> (2 * WEIGHT_BITS - GRID_SHIFT));
-}
-
-/* The same for one that is amplitudes. */
-static inline float sum_of_runs(const surface *sheet, const int32_t *words, const int32_t *eastward, const int32_t *northward)
-{
-    const int32_t *run = words + sheet->offset;
-    int64_t sum = 0;
-    if (!sheet->runs) return sheet->mean;
-    for (int q = 0; q < sheet->runs; q++) {
-        int length = *run++;
-        int64_t along = 0;
-        for (int p = 0; p < length; p++) along += (int64_t)run[p] * eastward[p];
-        sum += (along >> 28) * northward[q];
-        run += length;
-    }
-    return sheet->mean + sheet->unit * (float)(int32_t)(sum >> 28);
+    for (int row = 0; row < rows; row++, first += columns)
+        sum += (int64_t)(cells[first] * east[0] + cells[first + 1] * east[1] + cells[first + 2] * east[2]) * north[row];
+    if (!list->is_whole) sum >>= ROW_BITS - WEIGHT_BITS;
+    return list->mean + list->unit * (float)(int32_t)(sum >> (2 * WEIGHT_BITS - GUARD_BITS));
 }
 
 /* "A ray", on the expanded set. */
 static OWN_FRAME void spline_delay(ionocorr *self, const ionocorr_ray *ray, ionocorr_slant *slant)
 {
-    sine_cosine azimuth = of_degrees(ray->azimuth_deg), elevation = of_degrees(ray->elevation_deg);
-    float to_east = elevation.cos * azimuth.sin, to_north = elevation.cos * azimuth.cos;
-    vector direction = {to_east * self->east.x + to_north * self->north.x + elevation.sin * self->up.x,
-                        to_east * self->east.y + to_north * self->north.y + elevation.sin * self->up.y,
-                        to_east * self->east.z + to_north * self->north.z + elevation.sin * self->up.z};
+    uint32_t azimuth = angle_of(ray->azimuth_deg), elevation = angle_of(ray->elevation_deg);
+    float to_up = sine(elevation), level = cosine(elevation);
+    float to_east = level * sine(azimuth), to_north = level * cosine(azimuth), direction[3], ratios[MAX_SHELLS];
     float phase = (float)(ray->gps_seconds - 60 * self->expanded->start_min) * self->phase_per_s - 1.0f;
-    float delay_m = 0.0f, ratios[MAX_SHELLS];
-    const int32_t *words = workspace(self);
-    taps east[MAX_SHELLS], north[MAX_SHELLS];
+    int32_t offsets[MAX_SHELLS][2];
+    UNROLLED for (int part = EAST; part <= UP; part++)
+        direction[part] = to_east * self->axes[EAST][part] + to_north * self->axes[NORTH][part] + to_up * self->axes[UP][part];
 
+    /* All the pierce points first, so that a fast processor can overlap their square roots. */
     for (int number = 0; number < self->shell_count; number++) {
         const shell *layer = &self->shells[number];
-        float radius = layer->radius;
-        float reach = square_root((radius - 1.0f) * (radius + 1.0f) + elevation.sin * elevation.sin);
-        float range = reach - elevation.sin;
-        /* The pierce point, times the radius. */
-        float x = self->up.x + range * direction.x, y = self->up.y + range * direction.y;
-        float z = self->up.z + range * direction.z;
-        /* On the far side of the Earth radius + z would cancel, so it is found from x and y. */
-        float above_antipode = z > 0.0f ? radius + z : at_least((x * x + y * y) / (radius - z), 1e-20f);
+        float radius = layer->radius, reach = square_root((radius - 1.0f) * (radius + 1.0f) + to_up * to_up);
+        float point[3]; /* times the radius */
+        UNROLLED for (int part = EAST; part <= UP; part++) point[part] = self->axes[UP][part] + (reach - to_up) * direction[part];
+        float above_antipode = radius + point[UP];
+        if (point[UP] < 0.0f) /* on the far side of the Earth that sum would cancel */
+            above_antipode = (point[EAST] * point[EAST] + point[NORTH] * point[NORTH]) / (radius - point[UP]) + 1e-20f;
+        /* No pierce point is over 2 radii, or 256 cells, from the centre, so these fit. */
         float scale = (float)(1 << 20) / square_root(above_antipode);
-        east[number] = taps_at(&layer->east, x * scale);
-        north[number] = taps_at(&layer->north, y * scale);
+        UNROLLED for (int side = EAST; side <= NORTH; side++)
+            offsets[number][side] = (int32_t)(point[side] * layer->cells_per_radius[side] * scale);
         ratios[number] = radius / reach;
     }
+
+    float delay_m = 0.0f;
     for (int number = 0; number < self->shell_count; number++) {
         const shell *layer = &self->shells[number];
-        int32_t eastward[MAX_SIDE], northward[MAX_SIDE];
-        if (layer->east.frequencies) {
-            spline_cosines(&layer->east, &east[number], eastward);
-            spline_cosines(&layer->north, &north[number], northward);
-        }
-        if (number == 0) slant->sigma_m = ratios[0] * exponential(sum_of_runs(&self->log_sigma, words, eastward, northward));
-        float value_m = layer->values.is_grid ? sum_of_grid(&layer->values, words, layer->east.size, &east[number], &north[number])
-                                              : sum_of_runs(&layer->values, words, eastward, northward);
-        delay_m += ratios[number] * (value_m + phase * sum_of_runs(&layer->rates, words, eastward, northward));
+        const int16_t *cells = workspace(self);
+        int32_t splined[MAX_SIDE];
+        taps at[2];
+        UNROLLED for (int side = EAST; side <= NORTH; side++) find_taps(&at[side], layer->size[side], offsets[number][side]);
+        if (layer->frequencies) spline_cosines(layer, &at[NORTH], splined);
+        int columns = layer->size[EAST];
+        if (number == 0)
+            slant->sigma_m = ratios[0] * exponential(surface_at(&layer->lists[LOG_SIGMA], cells, columns, at, splined));
+        float value_m = surface_at(&layer->lists[VALUES], cells, columns, at, splined);
+        delay_m += ratios[number] * (value_m + phase * surface_at(&layer->lists[RATES], cells, columns, at, splined));
     }
     slant->delay_m = at_least(delay_m, LEAST_DELAY_M);
 }
 
 /* ---- "Fourier set (kind 1)" ---- */
 
-enum { CURVE_EAST, CURVE_NORTH, CURVE_UP, CURVE_VERTICAL, CURVES };
+enum { VERTICAL = UP + 1, CURVES }; /* after the curves of the position */
 
 typedef struct {
     int lat_deg, lon_deg, radius_km, receiver_model, gradient;
     uint32_t period_s;
-    uint16_t curve_bit[CURVES]; /* where each curve begins in the body; 0 if it is absent */
+    uint32_t curve_bit[CURVES]; /* where each curve begins in the body; 0 if it is absent */
+    float chord_km;             /* from the centre to a receiver */
 } fourier_header;
 
 static void read_fourier(bit_reader *bits, fourier_header *fourier)
@@ -720,47 +633,42 @@ static void read_fourier(bit_reader *bits, fourier_header *fourier)
     require(bits, fourier->lat_deg <= 90 && fourier->lon_deg < 180 && fourier->radius_km && fourier->period_s);
     for (int curve = 0; curve < CURVES; curve++) {
         uint32_t first_bit = bits->next_bit, orders = read_bits(bits, 3);
-        fourier->curve_bit[curve] = (uint16_t)(orders ? first_bit : 0);
+        fourier->curve_bit[curve] = orders ? first_bit : 0;
         if (orders) bits->next_bit += 5 + 8 + 8 * (2 * orders - 1);
-        if (curve == CURVE_NORTH || curve == CURVE_UP) require(bits, !orders == !fourier->curve_bit[CURVE_EAST]);
+        if (curve != VERTICAL) require(bits, !orders == !fourier->curve_bit[EAST]);
     }
-}
-
-/* The chord from the set's centre to the receiver, by the haversine formula. */
-static float chord_km(const fourier_header *fourier, const ionocorr_ray *ray)
-{
-    float north = of_degrees(0.5f * (ray->lat_deg - (float)fourier->lat_deg)).sin;
-    float east = of_degrees(0.5f * (ray->lon_deg - (float)fourier->lon_deg)).sin;
-    float cosines = of_degrees(ray->lat_deg).cos * of_degrees((float)fourier->lat_deg).cos;
-    return 2.0f * EARTH_RADIUS_KM * square_root(north * north + magnitude(cosines) * east * east);
 }
 
 /* Reads the set's header. True if it has this curve and reaches the receiver. */
 static bool fourier_applies(const set_header *set, const ionocorr_ray *ray, int curve, fourier_header *fourier)
 {
     bit_reader bits = body_reader(set);
+    local_axes axes;
+    float chord2 = 0.0f;
     read_fourier(&bits, fourier);
-    return fourier->curve_bit[curve] && chord_km(fourier, ray) <= (float)fourier->radius_km;
+    find_axes(axes, ray, 2 * fourier->lat_deg, 2 * fourier->lon_deg);
+    axes[UP][UP] -= 1.0f;
+    for (int part = EAST; part <= UP; part++) chord2 += axes[UP][part] * axes[UP][part];
+    fourier->chord_km = EARTH_RADIUS_KM * square_root(chord2);
+    return fourier->curve_bit[curve] && fourier->chord_km <= (float)fourier->radius_km;
 }
 
 /* A curve at the ray's time, `further_east_deg` east of its receiver. */
 static float curve_m(const set_header *set, const fourier_header *fourier, int curve, const ionocorr_ray *ray,
                      float further_east_deg, float *sigma_m)
 {
-    uint32_t period_s = curve == CURVE_VERTICAL ? DAY_S : fourier->period_s;
-    float east_deg = wrapped_deg(ray->lon_deg - (float)fourier->lon_deg) + further_east_deg;
-    float solar_s = (float)((ray->gps_seconds - 60 * set->start_min) % period_s) + 240.0f * east_deg;
-    float angle_deg = wrapped_deg(360.0f * solar_s / (float)period_s);
+    uint32_t period_s = curve == VERTICAL ? DAY_S : fourier->period_s;
+    float east_deg = east_of_deg(ray->lon_deg, fourier->lon_deg - 180) - 180.0f + further_east_deg;
+    float turns = ((float)((ray->gps_seconds - 60 * set->start_min) % period_s) + 240.0f * east_deg) / (float)period_s;
+    uint32_t angle = angle_of(360.0f * (turns - (float)(int32_t)turns));
     bit_reader bits = body_reader(set);
     bits.next_bit = fourier->curve_bit[curve];
-    int orders = read_int(&bits, 3);
-    float step_m = power_of_two(0.5f * (float)read_int(&bits, 5) - 13.0f);
+    uint32_t orders = read_bits(&bits, 3);
+    float step_m = of_eighths(4 * read_int(&bits, 5) - 8 * 13), steps = 0.0f;
     *sigma_m = step_m * (float)read_int(&bits, 8);
-    float steps = (float)read_signed_byte(&bits);
-    for (int order = 1; order < orders; order++) {
-        sine_cosine harmonic = of_degrees((float)order * angle_deg);
-        steps += (float)read_signed_byte(&bits) * harmonic.cos;
-        steps += (float)read_signed_byte(&bits) * harmonic.sin;
+    for (uint32_t term = 1; term < 2 * orders; term++) { /* a0, a1, b1, a2, b2 and so on */
+        bool is_sine = term > 1 && term % 2;
+        steps += (float)read_signed_byte(&bits) * sine(term / 2 * angle + (is_sine ? 0 : RIGHT_ANGLE));
     }
     return step_m * steps;
 }
@@ -768,22 +676,24 @@ static float curve_m(const set_header *set, const fourier_header *fourier, int c
 /* Returns the set that gave the delay, or NULL. */
 static OWN_FRAME const set_header *fourier_delay(ionocorr *self, const ionocorr_ray *ray, ionocorr_slant *slant)
 {
+    static const int32_t ARCSINE[] = {57683328, 79704935, 178978795, 1073741735}; /* asin(x) / x in x^2, up to 0.13 */
     FOR_EACH_VALID(set, KIND_FOURIER, KIND_FOURIER) {
         fourier_header fourier;
-        if (!fourier_applies(set, ray, CURVE_VERTICAL, &fourier)) continue;
-        sine_cosine azimuth = of_degrees(ray->azimuth_deg), elevation = of_degrees(ray->elevation_deg);
-        float sin_zenith = elevation.cos * (EARTH_RADIUS_KM / 6821.0f); /* at the pierce point */
+        if (!fourier_applies(set, ray, VERTICAL, &fourier)) continue;
+        uint32_t azimuth = angle_of(ray->azimuth_deg), elevation = angle_of(ray->elevation_deg);
+        float level = cosine(elevation), sin_zenith = level * (EARTH_RADIUS_KM / 6821.0f); /* at the pierce point */
         float cos_zenith = square_root(1.0f - sin_zenith * sin_zenith);
-        /* The angle at the Earth's centre, from the receiver to that point, is under 21 degrees: a series for asin. */
-        float sine = cos_zenith * elevation.cos - sin_zenith * elevation.sin, sine2 = sine * sine;
-        float series = 1.0f + sine2 * (1.0f / 6 + sine2 * (3.0f / 40 + sine2 * (15.0f / 336 + sine2 * (105.0f / 3456))));
-        float angle_deg = sine * series * (1.0f / RADIANS_PER_DEGREE);
-        float north_deg = ray->lat_deg - (float)fourier.lat_deg + angle_deg * azimuth.cos;
-        float east_deg = angle_deg * azimuth.sin / at_least(of_degrees(ray->lat_deg).cos, 0.25f);
-        float factor = exponential((float)fourier.gradient * (1.0f / 1024) * north_deg) / cos_zenith, sigma_m;
-        slant->delay_m = at_least(factor * curve_m(set, &fourier, CURVE_VERTICAL, ray, east_deg, &sigma_m), LEAST_DELAY_M);
-        float variance_m2 = factor * sigma_m * factor * sigma_m + 0.0625f * slant->delay_m * slant->delay_m;
-        slant->sigma_m = square_root(variance_m2) * (1.0f + chord_km(&fourier, ray) * (1.0f / 2000));
+        /* The angle p at the Earth's centre, from the receiver to that point, is under 21 degrees. */
+        int32_t sin_p = (int32_t)((cos_zenith * level - sin_zenith * sine(elevation)) * FIXED_ONE);
+        int32_t p = times(sin_p, polynomial(ARCSINE, LENGTH(ARCSINE), times(sin_p, sin_p)));
+        float p_deg = (float)p * (DEGREES_PER_RADIAN / FIXED_ONE), sigma_m;
+        float north_deg = ray->lat_deg - (float)fourier.lat_deg + p_deg * cosine(azimuth);
+        float east_deg = p_deg * sine(azimuth) / at_least(cosine(angle_of(ray->lat_deg)), 0.25f);
+        float factor = exponential((float)fourier.gradient * (1.0f / 1024) * north_deg) / cos_zenith;
+        float delay_m = at_least(factor * curve_m(set, &fourier, VERTICAL, ray, east_deg, &sigma_m), LEAST_DELAY_M);
+        sigma_m *= factor;
+        slant->delay_m = delay_m;
+        slant->sigma_m = square_root(sigma_m * sigma_m + 0.0625f * delay_m * delay_m) * (1.0f + fourier.chord_km / 2000.0f);
         return set;
     }
     return NULL;
@@ -811,7 +721,7 @@ typedef struct {
 static void read_satellite(bit_reader *bits, const struct gnss *system, term_query *query)
 {
     int sigma_code = read_int(bits, 3), iode = 0;
-    float steps = 0.0f;
+    int32_t steps = 0;
     if (query) query->is_listed = true;
     if (sigma_code == SIGMA_DO_NOT_USE) {
         if (query) query->status = IONOCORR_DO_NOT_USE;
@@ -821,7 +731,8 @@ static void read_satellite(bit_reader *bits, const struct gnss *system, term_que
     for (uint32_t ephemeris = 0; ephemeris <= last && is_valid(bits); ephemeris++) {
         if (ephemeris && read_bits(bits, 1)) iode = (iode + system->iode_step) & ((1 << system->iode_bits) - 1);
         else iode = read_int(bits, system->iode_bits);
-        int32_t change = unfolded(read_golomb(bits, ephemeris ? 2 : 4));
+        steps += unfolded(read_golomb(bits, ephemeris ? 2 : 4));
+        require(bits, steps >= INT16_MIN && steps <= INT16_MAX);
         uint32_t first_min = 0, end_min = MAX_TERMS_MIN;
         if (!read_bits(bits, 1)) {
             int width = read_bits(bits, 1) ? 4 : 0; /* never live: from minute 0 until minute 0 */
@@ -829,10 +740,9 @@ static void read_satellite(bit_reader *bits, const struct gnss *system, term_que
             end_min = read_bits(bits, width);
         }
         if (!query) continue;
-        steps += (float)change;
         if (query->iode < 0 ? first_min <= query->minute && query->minute < end_min : iode == query->iode) {
-            query->term->term_m = 0.05f * steps;
-            query->term->sigma_m = 0.05f * power_of_two(0.75f * (float)sigma_code);
+            query->term->term_m = 0.05f * (float)steps;
+            query->term->sigma_m = 0.05f * of_eighths(6 * sigma_code);
             query->term->iode = iode;
             query->status = IONOCORR_TERM;
             return;
@@ -854,29 +764,6 @@ static void read_terms(bit_reader *bits, int kind, term_query *query)
             if (is_asked) return;
         }
     }
-}
-
-/* ---- "Klobuchar terms (kind 3)" ---- */
-
-/* IS-GPS-200, figure 20-4. Angles are in semicircles. */
-static float klobuchar_m(const int8_t *terms, const ionocorr_ray *ray)
-{
-    static const float UNITS[8] = {0x1p-30f, 0x1p-27f, 0x1p-24f, 0x1p-24f, 0x1p11f, 0x1p14f, 0x1p16f, 0x1p16f};
-    sine_cosine azimuth = of_degrees(ray->azimuth_deg);
-    float elevation = ray->elevation_deg * (1.0f / 180), earth_angle = 0.0137f / (elevation + 0.11f) - 0.022f;
-    float lat = at_most(at_least(ray->lat_deg * (1.0f / 180) + earth_angle * azimuth.cos, -0.416f), 0.416f);
-    float lon = ray->lon_deg * (1.0f / 180) + earth_angle * azimuth.sin / of_degrees(180.0f * lat).cos;
-    float magnetic_lat = lat + 0.064f * of_degrees(180.0f * (lon - 1.617f)).cos, amplitude_s = 0.0f, period_s = 0.0f;
-    for (int power = 3; power >= 0; power--) {
-        amplitude_s = amplitude_s * magnetic_lat + (float)terms[power] * UNITS[power];
-        period_s = period_s * magnetic_lat + (float)terms[4 + power] * UNITS[4 + power];
-    }
-    /* The local time goes round like a longitude, at 240 s a degree, and the delay peaks two hours after noon. */
-    float past_noon_s = 240.0f * wrapped_deg(180.0f * lon + (float)(ray->gps_seconds % DAY_S) * (1.0f / 240) - 180.0f);
-    float phase = 6.2831853f * (past_noon_s - 7200.0f) / at_least(period_s, 72000.0f), phase2 = phase * phase;
-    float vertical_s = 5e-9f, below = 0.53f - elevation;
-    if (magnitude(phase) < 1.57f) vertical_s += at_least(amplitude_s, 0.0f) * (1.0f - phase2 * (0.5f - phase2 * (1.0f / 24)));
-    return 299792458.0f * (1.0f + 16.0f * below * below * below) * vertical_s;
 }
 
 /* ---- "Authentication": HMAC (RFC 2104) with SHA-256 (FIPS 180-4) ---- */
@@ -903,7 +790,7 @@ static void sha_compress(sha256 *sha)
         0x748F82EE, 0x78A5636F, 0x84C87814, 0x8CC70208, 0x90BEFFFA, 0xA4506CEB, 0xBEF9A3F7, 0xC67178F2,
     };
     uint32_t work[8], *schedule = sha->block;
-    memcpy(work, sha->hash, sizeof work);
+    memmove(work, sha->hash, sizeof work);
     for (unsigned round = 0; round < 64; round++) {
         uint32_t a = work[0], e = work[4];
         if (round >= 16) {
@@ -926,7 +813,7 @@ static void sha_start(sha256 *sha)
     static const uint32_t INITIAL_HASH[8] = {0x6A09E667, 0xBB67AE85, 0x3C6EF372, 0xA54FF53A,
                                              0x510E527F, 0x9B05688C, 0x1F83D9AB, 0x5BE0CD19};
     memset(sha, 0, sizeof *sha);
-    memcpy(sha->hash, INITIAL_HASH, sizeof sha->hash);
+    memmove(sha->hash, INITIAL_HASH, sizeof sha->hash);
 }
 
 static void sha_add(sha256 *sha, uint32_t byte)
@@ -948,7 +835,7 @@ static void sha_finish(sha256 *sha, const uint8_t *bytes, size_t count, uint8_t 
 }
 
 /* Whether the frame's first `count` bytes are followed by their authentication code. */
-static OWN_FRAME bool is_authentic(const ionocorr *self, uint32_t count)
+static OWN_FRAME bool is_authentic(const ionocorr *self, const uint8_t *frame, uint32_t count)
 {
     uint8_t short_key[SHA_DIGEST_BYTES], digest[SHA_DIGEST_BYTES];
     const uint8_t *key = self->key;
@@ -965,10 +852,10 @@ static OWN_FRAME bool is_authentic(const ionocorr *self, uint32_t count)
         sha_start(&sha);
         for (size_t at = 0; at < SHA_BLOCK_BYTES; at++)
             sha_add(&sha, (at < key_bytes ? key[at] : 0u) ^ (is_outer ? 0x5Cu : 0x36u));
-        sha_finish(&sha, is_outer ? digest : self->frame, is_outer ? sizeof digest : count, digest);
+        sha_finish(&sha, is_outer ? digest : frame, is_outer ? sizeof digest : count, digest);
     }
     /* Every byte is compared, so that the time taken does not tell how much of a forgery was right. */
-    for (uint32_t at = 0; at < MAC_BYTES; at++) difference |= digest[at] ^ self->frame[count + at];
+    for (uint32_t at = 0; at < MAC_BYTES; at++) difference |= digest[at] ^ frame[count + at];
     return difference == 0;
 }
 
@@ -1016,7 +903,7 @@ static OWN_FRAME void make_room(ionocorr *self, uint32_t wanted_bytes)
         FOR_EACH_STORED(set) {
             if (needed_bytes < set->workspace_bytes) needed_bytes = set->workspace_bytes;
         }
-        if (free_bytes >= needed_bytes + MAX_SHELLS * MAX_SIDE * MAX_SIDE * sizeof(int16_t)) return;
+        if (free_bytes >= needed_bytes + (2 * MAX_SHELLS + 1) * MAX_SIDE * MAX_SIDE * sizeof(int16_t)) return;
         FOR_EACH_STORED(set) {
             uint32_t its_worth = worth(self, set);
             if (!least || its_worth < least_worth || (its_worth == least_worth && is_preferred(least, set))) {
@@ -1035,28 +922,25 @@ static void store(ionocorr *self, const set_header *set, const uint8_t *body)
 {
     uint8_t *end = memory_at(self, self->used_bytes);
     memmove(end + sizeof *set, body, set->body_bytes);
-    memcpy(end, set, sizeof *set);
+    memmove(end, set, sizeof *set);
     self->used_bytes += stored_bytes(set->body_bytes);
     self->expanded = NULL;
     make_room(self, 0);
 }
 
 /* Reads a whole body, so that nothing that is kept needs to be checked again. Finds the set's workspace_bytes. */
-static OWN_FRAME bool is_readable(set_header *set, const uint8_t *body)
+static OWN_FRAME bool is_readable(ionocorr *self, set_header *set, const uint8_t *body)
 {
     bit_reader bits = reader_of(body, set->body_bytes);
-    fourier_header fourier;
-    require(&bits, set->body_bytes <= MAX_BODY_BYTES);
-    if (set->kind == KIND_SPLINE) {
-        set->workspace_bytes = (uint16_t)check_spline(&bits);
-    } else if (set->kind == KIND_FOURIER) {
+    if (set->kind == KIND_KLOBUCHAR) return set->body_bytes >= 8;
+    if (set->kind == KIND_FOURIER) {
+        fourier_header fourier;
         read_fourier(&bits, &fourier);
-    } else if (set->kind == KIND_KLOBUCHAR) {
-        require(&bits, set->body_bytes >= 8);
     } else {
-        require(&bits, set->end_min - set->start_min <= MAX_TERMS_MIN);
-        read_region(&bits);
-        read_terms(&bits, set->kind, NULL);
+        region box;
+        read_region(&bits, &box);
+        if (set->kind == KIND_SPLINE) set->workspace_bytes = (uint16_t)read_shells(self, &bits, NULL, 0);
+        else read_terms(&bits, set->kind, NULL);
     }
     return is_valid(&bits);
 }
@@ -1076,7 +960,7 @@ static void take_set(ionocorr *self, set_header *set, const uint8_t *body)
         bool is_alike = have_one_header(held, set) && held->body_bytes == set->body_bytes;
         if (is_alike && !memcmp(body_of(held), body, set->body_bytes)) return;
     }
-    if (!is_readable(set, body)) self->counts.unreadable++;
+    if (!is_readable(self, set, body)) self->counts.unreadable++;
     else if (stored_bytes(set->body_bytes) + set->workspace_bytes > self->capacity_bytes) self->counts.no_room++;
     else store(self, set, body);
 }
@@ -1108,7 +992,7 @@ static bool join_parts(ionocorr *self, set_header *set, uint8_t *body)
     for (int number = 0; number <= set->part % 16; number++) {
         const set_header *part = find_part(self, set, number);
         if (!part) return false;
-        if (body) memcpy(body + set->body_bytes, body_of(part), part->body_bytes);
+        if (body) memmove(body + set->body_bytes, body_of(part), part->body_bytes);
         if (number == 0) set->first_frame_bytes = part->first_frame_bytes;
         set->body_bytes = (uint16_t)(set->body_bytes + part->body_bytes);
         set->frame_bytes = (uint16_t)(set->frame_bytes + part->frame_bytes);
@@ -1140,14 +1024,14 @@ static OWN_FRAME const uint8_t *take_part(ionocorr *self, set_header *set, const
 }
 
 /* Reads the header of a frame whose CRC is right. Returns its body; or NULL, with the reason counted. */
-static OWN_FRAME const uint8_t *open_frame(ionocorr *self, uint32_t frame_bytes, set_header *set)
+static OWN_FRAME const uint8_t *open_frame(ionocorr *self, const uint8_t *frame, uint32_t frame_bytes, set_header *set)
 {
-    bit_reader bits = reader_of(self->frame, frame_bytes - CRC_BYTES);
-    bits.next_bit = 8 + 16 + 12 + 6; /* the preamble, length, message number and tag */
-    uint32_t version = read_bits(&bits, 2);
+    bit_reader bits = reader_of(frame, frame_bytes - CRC_BYTES);
+    bits.next_bit = 8 * 5; /* what expected_bytes() has seen */
+    uint32_t tag_and_version = read_bits(&bits, 4);
     memset(set, 0, sizeof *set);
     set->kind = (uint8_t)read_bits(&bits, 4);
-    if (version != 1 || set->kind >= KINDS) {
+    if (tag_and_version != 0x9 || set->kind >= KINDS) {
         self->counts.unknown++;
         return NULL;
     }
@@ -1161,7 +1045,7 @@ static OWN_FRAME const uint8_t *open_frame(ionocorr *self, uint32_t frame_bytes,
         set->body_check = (uint16_t)read_bits(&bits, 16);
         require(&bits, set->part / 16 <= set->part % 16);
     }
-    const uint8_t *body = self->frame + (is_valid(&bits) ? bits.next_bit / 8 : 0);
+    const uint8_t *body = frame + (is_valid(&bits) ? bits.next_bit / 8 : 0);
     if (set->flags & FLAG_SIGNED) bits.next_bit += 8 * MAC_BYTES;
     if (!is_valid(&bits)) {
         self->counts.damaged++;
@@ -1172,12 +1056,12 @@ static OWN_FRAME const uint8_t *open_frame(ionocorr *self, uint32_t frame_bytes,
     return body;
 }
 
-static void take_frame(ionocorr *self, uint32_t frame_bytes)
+static void take_frame(ionocorr *self, const uint8_t *frame, uint32_t frame_bytes)
 {
     set_header set;
-    const uint8_t *body = open_frame(self, frame_bytes, &set);
+    const uint8_t *body = open_frame(self, frame, frame_bytes, &set);
     if (!body) return;
-    if (self->key && !(set.flags & FLAG_SIGNED && is_authentic(self, frame_bytes - CRC_BYTES - MAC_BYTES))) {
+    if (self->key && !(set.flags & FLAG_SIGNED && is_authentic(self, frame, frame_bytes - CRC_BYTES - MAC_BYTES))) {
         self->counts.refused++;
         return;
     }
@@ -1186,21 +1070,37 @@ static void take_frame(ionocorr *self, uint32_t frame_bytes)
     if (body) take_set(self, &set, body);
 }
 
-/* Deals with the start of the buffer. Returns how many bytes are done with: 0 if more must come first. */
-static uint32_t scan(ionocorr *self)
+/* The length of the frame of ours that these bytes may begin: 0 if they cannot, and the greatest until they tell. */
+static uint32_t expected_bytes(const uint8_t *bytes, uint32_t count)
 {
-    const uint8_t *frame = self->frame;
-    if (self->frame_bytes < 6) return 0;
-    uint32_t frame_bytes = frame[2] + 3u + CRC_BYTES;
-    bool is_ours = frame[0] == 0xD3 && frame[1] == 0 && frame[3] == 0x04 && frame[4] == 0x9B && frame[5] >> 6 == 2;
-    if (!is_ours || frame[2] < 3 || frame_bytes > MAX_FRAME_BYTES) return 1;
-    if (self->frame_bytes < frame_bytes) return 0;
-    if (crc24q(frame, frame_bytes) != 0) { /* over a frame with its CRC, the CRC is 0 */
-        self->counts.damaged++;
-        return 1;
+    if (bytes[0] != 0xD3) return 0;
+    if (count < 5) return MAX_FRAME_BYTES;
+    uint32_t frame_bytes = 3u + bytes[2] + CRC_BYTES;
+    bool is_ours = bytes[1] == 0 && bytes[3] == 0x04 && bytes[4] == 0x9B;
+    return is_ours && frame_bytes <= MAX_FRAME_BYTES ? frame_bytes : 0;
+}
+
+/* The search goes on inside a frame that is still arriving, so that a damaged length delays no later frame. */
+static void take_byte(ionocorr *self, uint8_t byte)
+{
+    uint32_t count = self->frame_bytes + 1u, kept = 0;
+    self->frame[count - 1] = byte;
+    for (uint32_t rest = count; rest > 0; rest--) {
+        const uint8_t *start = self->frame + count - rest;
+        uint32_t frame_bytes = expected_bytes(start, rest);
+        if (frame_bytes > rest && !kept) kept = rest;
+        if (frame_bytes != rest) continue;
+        bool is_whole = crc24q(start, rest) == 0; /* over a frame with its CRC, the CRC is 0 */
+        /* A whole frame shows that an earlier one had a wrong length. A broken one inside another may be chance. */
+        if (is_whole == (kept > 0)) self->counts.damaged++;
+        if (is_whole) {
+            take_frame(self, start, rest);
+            kept = 0;
+            break;
+        }
     }
-    take_frame(self, frame_bytes);
-    return frame_bytes;
+    if (kept < count) memmove(self->frame, self->frame + count - kept, kept);
+    self->frame_bytes = (uint8_t)kept;
 }
 
 /* ---- The interface ---- */
@@ -1220,35 +1120,22 @@ ionocorr *ionocorr_init(void *memory, size_t memory_bytes, const void *key, size
 
 void ionocorr_feed(ionocorr *self, const void *bytes, size_t count)
 {
-    for (size_t at = 0; at < count; at++) {
-        self->frame[self->frame_bytes++] = ((const uint8_t *)bytes)[at];
-        for (uint32_t done; (done = scan(self)) != 0;) {
-            self->frame_bytes = (uint8_t)(self->frame_bytes - done);
-            memmove(self->frame, self->frame + done, self->frame_bytes);
-        }
-    }
+    for (size_t at = 0; at < count; at++) take_byte(self, ((const uint8_t *)bytes)[at]);
 }
 
 const ionocorr_counts *ionocorr_get_counts(const ionocorr *self) { return &self->counts; }
 
-/* Each comparison is false for a NaN. */
-static bool is_angle(float angle_deg, float limit_deg) { return angle_deg >= -limit_deg && angle_deg <= limit_deg; }
-
-static bool has_direction(const ionocorr_ray *ray)
-{
-    return ray->elevation_deg >= 0.0f && ray->elevation_deg <= 90.0f && is_angle(ray->azimuth_deg, 1e5f);
-}
-
-/* Takes the ray's time for the present, and tells whether its receiver is on the Earth. */
-static bool take_time_and_place(ionocorr *self, const ionocorr_ray *ray)
+/* Takes the ray's time for the present, and tells whether its receiver is on the Earth. A NaN fails each comparison. */
+static inline bool take_time_and_place(ionocorr *self, const ionocorr_ray *ray)
 {
     self->now_min = ray->gps_seconds / 60;
-    return is_angle(ray->lat_deg, 90.0f) && is_angle(ray->lon_deg, 1e5f);
+    return magnitude(ray->lat_deg) <= 90.0f && magnitude(ray->lon_deg) <= 720.0f;
 }
 
 ionocorr_source ionocorr_delay(ionocorr *self, const ionocorr_ray *ray, ionocorr_slant *slant)
 {
-    if (!take_time_and_place(self, ray) || !has_direction(ray)) return IONOCORR_NO_SOURCE;
+    bool has_direction = ray->elevation_deg >= 0.0f && ray->elevation_deg <= 90.0f && magnitude(ray->azimuth_deg) <= 720.0f;
+    if (!take_time_and_place(self, ray) || !has_direction) return IONOCORR_NO_SOURCE;
     bool is_same_site = self->expanded && self->now_min == self->site_min && ray->lat_deg == self->site_lat_deg &&
                         ray->lon_deg == self->site_lon_deg;
     const set_header *set;
@@ -1258,21 +1145,17 @@ ionocorr_source ionocorr_delay(ionocorr *self, const ionocorr_ray *ray, ionocorr
     } else if ((set = fourier_delay(self, ray, slant)) == NULL) {
         return IONOCORR_NO_SOURCE;
     }
-    slant->age_s = set->data_end_min > 0 ? ray->gps_seconds - 60 * (uint32_t)set->data_end_min : ray->gps_seconds;
-    return set->kind == KIND_FOURIER ? IONOCORR_FOURIER : set->flags & FLAG_FORECAST ? IONOCORR_FORECAST : IONOCORR_SPLINE;
+    slant->age_s = ray->gps_seconds - 60 * (uint32_t)set->data_end_min;
+    if (set->kind == KIND_FOURIER) return IONOCORR_FOURIER;
+    return set->flags & FLAG_FORECAST ? IONOCORR_FORECAST : IONOCORR_SPLINE;
 }
 
-ionocorr_source ionocorr_klobuchar(ionocorr *self, const ionocorr_ray *ray, const int8_t *receiver_terms,
-                                   ionocorr_slant *slant)
+bool ionocorr_klobuchar_terms(ionocorr *self, uint32_t gps_seconds, int8_t terms[8])
 {
-    if (!take_time_and_place(self, ray) || !has_direction(ray)) return IONOCORR_NO_SOURCE;
+    self->now_min = gps_seconds / 60;
     const set_header *set = next_best(self, KIND_KLOBUCHAR, KIND_KLOBUCHAR, NULL);
-    const int8_t *terms = set ? (const int8_t *)body_of(set) : receiver_terms;
-    if (!terms) return IONOCORR_NO_SOURCE;
-    slant->delay_m = klobuchar_m(terms, ray);
-    slant->sigma_m = 0.5f * slant->delay_m;
-    slant->age_s = 0;
-    return IONOCORR_KLOBUCHAR;
+    if (set) memmove(terms, body_of(set), 8);
+    return set != NULL;
 }
 
 ionocorr_term_status ionocorr_range_term(ionocorr *self, const ionocorr_ray *ray, char system, int number, int iode,
@@ -1282,7 +1165,8 @@ ionocorr_term_status ionocorr_range_term(ionocorr *self, const ionocorr_ray *ray
     if (!take_time_and_place(self, ray)) return IONOCORR_NO_TERM;
     FOR_EACH_VALID(set, KIND_SATELLITE_TERMS, KIND_FURTHER_TERMS) {
         bit_reader bits = body_reader(set);
-        region box = read_region(&bits);
+        region box;
+        read_region(&bits, &box);
         if (!contains(&box, ray)) continue;
         query.minute = self->now_min - set->start_min;
         read_terms(&bits, set->kind, &query);
@@ -1299,10 +1183,10 @@ ionocorr_curves_status ionocorr_position_error(ionocorr *self, const ionocorr_ra
     FOR_EACH_VALID(set, KIND_FOURIER, KIND_FOURIER) {
         fourier_header fourier;
         float sigma_m;
-        if (!fourier_applies(set, ray, CURVE_EAST, &fourier)) continue;
+        if (!fourier_applies(set, ray, EAST, &fourier)) continue;
         status = IONOCORR_WRONG_MODEL;
         if (fourier.receiver_model != (int)receiver_model) continue;
-        for (int curve = CURVE_EAST; curve <= CURVE_UP; curve++)
+        for (int curve = EAST; curve <= UP; curve++)
             error_m[curve] = curve_m(set, &fourier, curve, ray, 0.0f, &sigma_m);
         return IONOCORR_CURVES;
     }

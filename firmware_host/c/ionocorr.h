@@ -6,6 +6,7 @@
 #ifndef IONOCORR_H
 #define IONOCORR_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -30,7 +31,6 @@ typedef struct {
 /* What gave a delay, from the worst to the best. */
 typedef enum {
     IONOCORR_NO_SOURCE = 0,
-    IONOCORR_KLOBUCHAR,
     IONOCORR_FOURIER,
     IONOCORR_FORECAST, /* a spline set that was made further ahead of its data than regular ones are */
     IONOCORR_SPLINE
@@ -39,7 +39,7 @@ typedef enum {
 typedef struct {
     float delay_m;  /* on L1, to subtract from the pseudorange. On frequency f, times (1575.42 MHz / f)^2 */
     float sigma_m;  /* one standard deviation of it */
-    uint32_t age_s; /* since the end of the data behind it, at most; 0 for Klobuchar's model, which does not tell */
+    uint32_t age_s; /* since the end of the data behind it, at most */
 } ionocorr_slant;
 
 typedef enum { IONOCORR_NO_TERM = 0, IONOCORR_TERM, IONOCORR_DO_NOT_USE } ionocorr_term_status;
@@ -83,16 +83,10 @@ void ionocorr_feed(ionocorr *self, const void *bytes, size_t count);
 const ionocorr_counts *ionocorr_get_counts(const ionocorr *self);
 
 /* The functions below write their last argument only when they have an answer. They have none for a ray with a NaN,
- * a latitude or elevation out of range, or a longitude or azimuth beyond 100,000 degrees. */
+ * a latitude or elevation out of range, or a longitude or azimuth beyond 720 degrees. */
 
 /* The slant delay from the best set that applies: a regular spline set, then a forecast, then a Fourier set. */
 ionocorr_source ionocorr_delay(ionocorr *self, const ionocorr_ray *ray, ionocorr_slant *slant);
-
-/* The slant delay of the GPS broadcast model: the last resort, and what most receivers take out of their own fixes.
- * It uses the link's Klobuchar terms, or else `receiver_terms`, which may be NULL: alpha 0 to 3 and beta 0 to 3, as
- * the eight bytes of subframe 4, page 18. The sigma is half the delay. */
-ionocorr_source ionocorr_klobuchar(ionocorr *self, const ionocorr_ray *ray, const int8_t *receiver_terms,
-                                   ionocorr_slant *slant);
 
 /* A satellite's range term. `system` is 'G', 'E', 'C', 'J' or 'R', and `number` is as in RINEX: J01 is PRN 193.
  * `iode` is the issue of data of your ephemeris, or IONOCORR_LIVE_IODE. The ray's direction is not used. */
@@ -102,6 +96,10 @@ ionocorr_term_status ionocorr_range_term(ionocorr *self, const ionocorr_ray *ray
 /* The error east, north and up to subtract from a finished fix, from a Fourier set. The ray's direction is not used. */
 ionocorr_curves_status ionocorr_position_error(ionocorr *self, const ionocorr_ray *ray,
                                                ionocorr_receiver_model receiver_model, float error_m[3]);
+
+/* The terms of the GPS broadcast model, if the link has brought them: alpha 0 to 3 and beta 0 to 3, in the satellites'
+ * own units (IS-GPS-200, table 20-X). */
+bool ionocorr_klobuchar_terms(ionocorr *self, uint32_t gps_seconds, int8_t terms[8]);
 
 #ifdef __cplusplus
 }
