@@ -153,6 +153,8 @@ def _completed(given: "dict[str, Any]", machine: str, defaults: "dict[str, Any]"
     settings = {name: entry[0] for name, entry in _SETTINGS.items()}
     for layer in (preset(board), defaults, given, {"board": board}):
         settings.update(layer)
+    if settings["link"] is None and (settings["lora_khz"] or settings["ntrip_host"] or settings["wifi_name"]):
+        raise ValueError('say which link to use: link = "lora" or "ntrip"')
     link = settings["link"] = settings["link"] or ("none" if settings["radio_uart"] is None else "serial")
     if link == "serial" and settings["radio_uart"] is None:
         raise ValueError(f'an {board} has no UART left for a serial radio; set link to "lora" or "ntrip"')

@@ -1,5 +1,7 @@
 """What a bridge does when its sets lapse, and what it says about that."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from pynmeagps import NMEAReader
@@ -9,6 +11,8 @@ from firmware_host.bridge import Bridge
 from firmware_host.corrector import Corrector
 from firmware_host.relay import Relay
 from firmware_host.rtcm2 import Rtcm2
+from ionocorr.formats.document import Document
+from ionocorr.formats.logs.decoder import read_log
 from ionocorr.geodesy.klobuchar import Klobuchar
 from ionocorr.geodesy.timescales import DAY_S
 from ionocorr.sets.klobuchar_terms_set import klobuchar_frames
@@ -64,11 +68,11 @@ def test_only_the_ionosphere_page_of_gps_is_taken():
 
 
 def test_a_real_receivers_terms_are_those_that_the_server_reads(data):
-    from ionocorr.correct.opening import open_products
-
-    bridge = bridged(streams.GALWAY_HOUR.read(data)[:1_500_000], b"", fallback=True)[1]
-    alpha, beta = bridge.epoch.fallback.terms(bridge.epoch.clock.now)
-    print(alpha, beta, open_products([streams.GALWAY_HOUR.path(data)]))
+    stream = streams.GALWAY_HOUR.read(data)[:1_500_000]
+    bridge = bridged(stream, b"", fallback=True)[1]
+    now = bridge.epoch.clock.now
+    wanted = read_log(Document(Path("log"), "log", stream), now).navigation.klobuchar
+    assert bridge.epoch.fallback.terms(now) == (list(wanted.alpha), list(wanted.beta))
     assert bridge.counts["fallback"] > 100
 
 

@@ -77,7 +77,7 @@ def test_from_a_factory_receiver_through_a_lapse_of_the_link_and_a_power_cut(rig
     assert not rig.events["lost"]
     assert not rig.events["reset"]
     assert not rig.receiver.other
-    assert b"".join(piece for _, piece in frames_of(rig.heard())) == rig.heard()
+    assert b"".join(piece for _, piece in frames_of(rig.heard(3, 70))) == rig.heard(3, 70)
     assert (tmp_path / "main.py").read_bytes() == (PACKAGE / "main.py").read_bytes()
 
 
@@ -241,6 +241,17 @@ def test_lora_brings_sets_after_a_damaged_packet_and_a_failed_modem(rig, frames,
     assert "the LoRa modem fails: BUSY timeout" in notes(rig)
     assert reports(rig) == [("none", "no_set"), ("spline", "corrected")]
     assert proprietary(rig.heard(), "PIONS")[-1][-2] == "2"
+
+
+def test_the_references_lora_sender_puts_each_frame_in_a_packet(rig, frames, tmp_path):
+    page = (PACKAGE.parent / "docs/reference/board.md").read_text()
+    (tmp_path / "main.py").write_text(page.partition("```python\n")[2].partition("```")[0])
+    server = Receiver()
+    server.on.clear()
+    rig = rig(server, 0, page.partition("```toml\n")[2].partition("```")[0])
+    server.line.send(b"noise" + frames, RADIO_BAUD, 0.5)
+    rig.run(2)
+    assert [bytes.fromhex(text) for _, text in rig.events["packet"]] == [frame for _, frame in frames_of(frames)]
 
 
 def test_ntrip_brings_sets_once_there_is_wifi_and_the_stream_never_waits(rig, frames):

@@ -83,6 +83,7 @@ def test_no_preset_uses_a_pin_twice(load, board):
         ('wifi_password = "secret', "the quotes do not match"),
         ('wifi_password = "secret\\q"', "line 1: a backslash"),
         ('key = "secret"', "at least 16 characters"),
+        ("lora_khz = 868100", "say which link to use"),
         ('link = "lora"', "needs lora_khz"),
         ('link = "serial"\nboard = "esp32c3"', "no UART left"),
         ("led_pin = 4", "led_pin and dgps_pin are both 4"),

@@ -1,4 +1,4 @@
-"""An RP2040's C stack overflows with no exception, so its depth is bounded here. docs/reference/board.md has the sums."""
+"""An RP2040's C stack overflows with no exception, so its depth is bounded. docs/reference/board.md has the sums."""
 
 from dataclasses import replace
 

@@ -189,6 +189,12 @@ class Modem:
         self.crc_errors, self.is_listening = 0, False
         tell("modem", lora_cfg)
 
+    def configure(self, lora_cfg):
+        tell("modem", lora_cfg)
+
+    def send(self, packet):
+        tell("packet", hexlify(packet).decode())
+
     def start_recv(self, *, continuous):
         self.is_listening = continuous
 

@@ -27,6 +27,7 @@ DEVICE_NAMES = (
     "bridge.Bridge",
     "fourier.WrongReceiverModel",
     "fourier.position_error",
+    "receiver_setup.Setup",
     "relay.Relay",
     "rtcm2.Rtcm2",
     "store.Store",
