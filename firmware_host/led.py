@@ -20,7 +20,12 @@ class Led:
     """With no `pin` it does nothing. An `inverted` LED lights when its pin is low."""
 
     def __init__(self, pin: int | str | None, inverted: bool = False) -> None:
-        self._pin = None if pin is None else Pin(pin, Pin.OUT, value=inverted)
+        try:
+            self._pin = None if pin is None else Pin(pin, Pin.OUT, value=inverted)
+        except ValueError:
+            if pin != "LED":  # which many RP2040 boards lack
+                raise
+            self._pin = None
         self._inverted, self._is_lit = inverted, False
 
     def show(self, pattern: str) -> None:

@@ -71,7 +71,7 @@ def _optional_modules(chosen: dict) -> list[str]:
 def _refuse(cause: str, light: led.Led | None, machine: str) -> None:
     """To run on with other settings than were meant might be to run without the key, or on the wrong pins."""
     board = presets.board_named(machine)
-    if light is None and board:
+    if light is None and board:  # the preset's pin, as the settings are not to be had
         usual = presets.preset(board)
         light = led.Led(usual["led_pin"], usual["led_inverted"])
     while True:

@@ -34,9 +34,9 @@ def preset(board: str) -> dict:
 
 
 def board_named(description: str) -> str | None:
-    """From what MicroPython calls the machine, such as "LOLIN_S2_MINI with ESP32-S2FN4R2"."""
+    """From what MicroPython calls the machine, such as "LOLIN_S2_MINI with ESP32-S2FN4R2". None for an unknown ESP."""
     chip = description.split(" with ")[-1].lower().replace("-", "")
-    if chip.startswith(("rp2040", "rp2350")):
+    if not chip.startswith("esp"):
         return "pico"
     if chip[:7] in BOARDS and not chip[7:8].isdigit():  # a C61 is no C6
         return chip[:7]

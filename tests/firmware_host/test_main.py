@@ -128,7 +128,7 @@ def test_each_chip_runs_on_its_preset_and_sends_rtcm2_at_the_receivers_own_rate(
         assert b"".join(data for *_, data in rig.dgps) == rig.receiver.other
     assert b"fAB" not in rig.heard()
     assert not rig.events["lost"]
-    assert rig.lit_share(8, 12) == pytest.approx(0 if chip == "ESP32C3" else 1)
+    assert rig.lit_share(8, 12) == pytest.approx(0 if chip in ("ESP32C3", "RP2350") else 1)  # inverted, or none
 
 
 def test_a_receiver_that_comes_late_or_loses_its_power_alone_is_set_up_again(rig, frames):

@@ -14,6 +14,7 @@ from tests.support.receivers import Line, as_heard
 # The wiring in the guide: from the receiver, to it, to the user, from the radio, to a DGPS input, and the LED.
 WIRES = {
     "RP2040": (1, 16, 0, 5, 4, "LED"),
+    "RP2350": (1, 16, 0, 5, 4, None),
     "ESP32": (26, 25, 27, 32, 33, 2),
     "ESP32S2": (4, 6, 5, None, None, 2),
     "ESP32S3": (4, 6, 5, 7, 15, 2),
@@ -89,7 +90,7 @@ class Rig(ExitStack):
         """Of the time that the LED's pin was high."""
         changes = [(at_s, level) for at_s, pin, level in self.events["level"] if pin == WIRES[self._chip][5]]
         ends_s = [at_s for at_s, _ in changes[1:]] + [math.inf]
-        spans = zip(changes, ends_s, strict=True)
+        spans = zip(changes, ends_s, strict=False)
         high_s = sum(level * max(0, min(end_s, until_s) - max(at_s, from_s)) for (at_s, level), end_s in spans)
         return high_s / (until_s - from_s)
 

@@ -17,6 +17,7 @@ TICKS_PERIOD = 1 << 30
 # By chip: its UARTs, less the console's; and its pins, less those of its flash, USB, console and boot mode.
 CHIPS = {
     "RP2040": ((0, 1), [26, 27, 28, "LED"] + list(range(23))),
+    "RP2350": ((0, 1), list(range(30))),  # on a board with no LED
     "ESP32": ((1, 2), [2, 4, 5, 13, 14, 18, 19, 21, 22, 23, 25, 26, 27, 32, 33]),
     "ESP32S2": ((1,), list(range(1, 19)) + list(range(33, 43))),
     "ESP32S3": ((1, 2), [1, 2, 21, 47, 48] + list(range(4, 19))),
@@ -116,7 +117,7 @@ class UART:
 
     def init(self, baud, *, rx, tx, rxbuf, txbuf, timeout):
         pins = rx.number, tx.number
-        if CHIP == "RP2040" and (rp2040_uart(pins[0], 1), rp2040_uart(pins[1], 0)) != (self.number, self.number):
+        if CHIP.startswith("RP") and (rp2040_uart(pins[0], 1), rp2040_uart(pins[1], 0)) != (self.number, self.number):
             raise ValueError("bad TX pin")
         if CHIP == "ESP32C6" and self.number == 2 and pins != (4, 5):
             raise ValueError("the low-power UART has fixed pins")
@@ -243,7 +244,7 @@ class network:
 
 
 class chip_sys:
-    platform = "rp2" if CHIP == "RP2040" else "esp32"
+    platform = "rp2" if CHIP.startswith("RP") else "esp32"
 
     class implementation:
         name, _machine = "micropython", "A stand-in with " + CHIP
