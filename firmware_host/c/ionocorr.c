@@ -46,6 +46,7 @@ enum { FLAG_FORECAST = 1, FLAG_SPLIT = 2, FLAG_SIGNED = 4, FLAG_PART = 8 /* ours
 enum { MAX_FRAME_BYTES = 255, CRC_BYTES = 3, MAC_BYTES = 8, MAX_SHELLS = 3, MAX_SIDE = 24 };
 enum { VALUES, RATES, LOG_SIGMA, LISTS }; /* a shell's lists, in their order on the wire */
 enum { EAST, NORTH, UP };
+enum { MAX_WORKSPACE_BYTES = (2 * MAX_SHELLS + 1) * MAX_SIDE * MAX_SIDE * sizeof(int16_t) }; /* more than any body */
 
 /* A set, or one part of a split set. In memory its body follows, padded to a multiple of four bytes. */
 typedef struct {
@@ -129,7 +130,8 @@ static inline int32_t times(int32_t x, int32_t fixed) { return (int32_t)((int64_
 static inline int32_t polynomial(const int32_t *coefficients, int count, int32_t x)
 {
     int32_t sum = coefficients[0];
-    UNROLLED for (int at = 1; at < count; at++) sum = times(sum, x) + coefficients[at];
+    UNROLLED
+    for (int at = 1; at < count; at++) sum = times(sum, x) + coefficients[at];
     return sum;
 }
 
@@ -538,14 +540,16 @@ static inline void find_taps(taps *found, int size, int32_t offset)
 static inline void spline_cosines(const shell *layer, const taps *north, int32_t *splined)
 {
     int32_t cos_angle[3], now[3], next[3];
-    UNROLLED for (int tap = 0; tap < 3; tap++) {
+    UNROLLED
+    for (int tap = 0; tap < 3; tap++) {
         cos_angle[tap] = fixed_sine(RIGHT_ANGLE + (uint32_t)(2 * (north->first + tap) + 1) * layer->half_row);
         now[tap] = north->weights[tap] * (1 << (ROW_BITS - WEIGHT_BITS));
         next[tap] = times(now[tap], cos_angle[tap]);
     }
     for (int q = 0; q < layer->frequencies; q++) {
         splined[q] = now[0] + now[1] + now[2];
-        UNROLLED for (int tap = 0; tap < 3; tap++) {
+        UNROLLED
+        for (int tap = 0; tap < 3; tap++) {
             int32_t then = times(2 * next[tap], cos_angle[tap]) - now[tap];
             now[tap] = next[tap];
             next[tap] = then;
@@ -553,17 +557,28 @@ static inline void spline_cosines(const shell *layer, const taps *north, int32_t
     }
 }
 
+static inline int32_t along_row(const int16_t *cells, const taps *east)
+{
+    return cells[0] * east->weights[0] + cells[1] * east->weights[1] + cells[2] * east->weights[2];
+}
+
 /* S of "A ray". */
 static inline float surface_at(const surface *list, const int16_t *cells, int columns, const taps at[2],
                                const int32_t *splined)
 {
-    const int32_t *east = at[EAST].weights, *north = list->is_whole ? at[NORTH].weights : splined;
-    int rows = list->is_whole ? 3 : list->frequencies;
-    int first = list->first_cell + at[EAST].first + (list->is_whole ? at[NORTH].first * columns : 0);
+    int first = list->first_cell + at[EAST].first;
     int64_t sum = 0;
-    for (int row = 0; row < rows; row++, first += columns)
-        sum += (int64_t)(cells[first] * east[0] + cells[first + 1] * east[1] + cells[first + 2] * east[2]) * north[row];
-    if (!list->is_whole) sum >>= ROW_BITS - WEIGHT_BITS;
+    if (!list->frequencies) return list->mean;
+    if (list->is_whole) {
+        first += at[NORTH].first * columns;
+        UNROLLED
+        for (int tap = 0; tap < 3; tap++)
+            sum += (int64_t)along_row(cells + first + tap * columns, &at[EAST]) * at[NORTH].weights[tap];
+    } else {
+        for (int q = 0; q < list->frequencies; q++)
+            sum += (int64_t)along_row(cells + first + q * columns, &at[EAST]) * splined[q];
+        sum >>= ROW_BITS - WEIGHT_BITS;
+    }
     return list->mean + list->unit * (float)(int32_t)(sum >> (2 * WEIGHT_BITS - GUARD_BITS));
 }
 
@@ -575,7 +590,8 @@ static OWN_FRAME void spline_delay(ionocorr *self, const ionocorr_ray *ray, iono
     float to_east = level * sine(azimuth), to_north = level * cosine(azimuth), direction[3], ratios[MAX_SHELLS];
     float phase = (float)(ray->gps_seconds - 60 * self->expanded->start_min) * self->phase_per_s - 1.0f;
     int32_t offsets[MAX_SHELLS][2];
-    UNROLLED for (int part = EAST; part <= UP; part++)
+    UNROLLED
+    for (int part = EAST; part <= UP; part++)
         direction[part] = to_east * self->axes[EAST][part] + to_north * self->axes[NORTH][part] + to_up * self->axes[UP][part];
 
     /* All the pierce points first, so that a fast processor can overlap their square roots. */
@@ -583,13 +599,15 @@ static OWN_FRAME void spline_delay(ionocorr *self, const ionocorr_ray *ray, iono
         const shell *layer = &self->shells[number];
         float radius = layer->radius, reach = square_root((radius - 1.0f) * (radius + 1.0f) + to_up * to_up);
         float point[3]; /* times the radius */
-        UNROLLED for (int part = EAST; part <= UP; part++) point[part] = self->axes[UP][part] + (reach - to_up) * direction[part];
+        UNROLLED
+        for (int part = EAST; part <= UP; part++) point[part] = self->axes[UP][part] + (reach - to_up) * direction[part];
         float above_antipode = radius + point[UP];
         if (point[UP] < 0.0f) /* on the far side of the Earth that sum would cancel */
             above_antipode = (point[EAST] * point[EAST] + point[NORTH] * point[NORTH]) / (radius - point[UP]) + 1e-20f;
         /* No pierce point is over 2 radii, or 256 cells, from the centre, so these fit. */
         float scale = (float)(1 << 20) / square_root(above_antipode);
-        UNROLLED for (int side = EAST; side <= NORTH; side++)
+        UNROLLED
+        for (int side = EAST; side <= NORTH; side++)
             offsets[number][side] = (int32_t)(point[side] * layer->cells_per_radius[side] * scale);
         ratios[number] = radius / reach;
     }
@@ -600,7 +618,8 @@ static OWN_FRAME void spline_delay(ionocorr *self, const ionocorr_ray *ray, iono
         const int16_t *cells = workspace(self);
         int32_t splined[MAX_SIDE];
         taps at[2];
-        UNROLLED for (int side = EAST; side <= NORTH; side++) find_taps(&at[side], layer->size[side], offsets[number][side]);
+        UNROLLED
+        for (int side = EAST; side <= NORTH; side++) find_taps(&at[side], layer->size[side], offsets[number][side]);
         if (layer->frequencies) spline_cosines(layer, &at[NORTH], splined);
         int columns = layer->size[EAST];
         if (number == 0)
@@ -882,37 +901,39 @@ static bool is_superseded(ionocorr *self, const set_header *set)
     return false;
 }
 
-/* 0 for a set that will never be used again. Otherwise the sooner it is needed, the more. */
+enum { WORTHLESS, EXPIRED_LAST_RESORT, USEFUL };
+
+/* From USEFUL on, the sooner a set is needed, the more. An expired Fourier set stays while there is room: it may not
+ * come again, and the time may have been wrong. */
 static uint32_t worth(ionocorr *self, const set_header *set)
 {
-    if (set->end_min <= self->now_min || is_superseded(self, set)) return 0;
-    if (self->now_min == 0) return set->end_min; /* with no time yet, the sets that end first are the likeliest stale */
+    if (set->end_min <= self->now_min) return set->kind == KIND_FOURIER ? EXPIRED_LAST_RESORT : WORTHLESS;
+    if (is_superseded(self, set)) return WORTHLESS;
+    if (self->now_min == 0) return USEFUL + set->end_min; /* with no time yet, what ends first is likeliest stale */
     uint32_t wait_min = set->start_min > self->now_min ? set->start_min - self->now_min : 0;
     return UINT32_MAX - 4 * wait_min - (set->flags & FLAG_PART ? 2u : 0u) - (set->kind != KIND_SPLINE);
 }
 
 /* Drops sets until `wanted_bytes` are free, and there is room for a further frame and to evaluate any set that is left.
- * Worthless sets also make way for grids, which bring only speed. */
+ * Worthless sets also make way for whole grids, which bring only speed. */
 static OWN_FRAME void make_room(ionocorr *self, uint32_t wanted_bytes)
 {
     for (;;) {
         uint32_t needed_bytes = stored_bytes(MAX_FRAME_BYTES), free_bytes = self->capacity_bytes - self->used_bytes;
-        uint32_t least_worth = 0;
+        uint32_t least_worth = UINT32_MAX;
         set_header *least = NULL;
         if (needed_bytes < wanted_bytes) needed_bytes = wanted_bytes;
-        FOR_EACH_STORED(set) {
-            if (needed_bytes < set->workspace_bytes) needed_bytes = set->workspace_bytes;
-        }
-        if (free_bytes >= needed_bytes + (2 * MAX_SHELLS + 1) * MAX_SIDE * MAX_SIDE * sizeof(int16_t)) return;
+        if (free_bytes >= MAX_WORKSPACE_BYTES) return;
         FOR_EACH_STORED(set) {
             uint32_t its_worth = worth(self, set);
             if (!least || its_worth < least_worth || (its_worth == least_worth && is_preferred(least, set))) {
                 least = set;
                 least_worth = its_worth;
             }
+            if (needed_bytes < set->workspace_bytes) needed_bytes = set->workspace_bytes;
         }
-        if (!least || (least_worth && free_bytes >= needed_bytes)) return;
-        if (least_worth) self->counts.no_room++;
+        if (!least || (least_worth != WORTHLESS && free_bytes >= needed_bytes)) return;
+        if (least_worth >= USEFUL) self->counts.no_room++;
         drop(self, least);
     }
 }
