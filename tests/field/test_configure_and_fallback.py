@@ -1,6 +1,8 @@
 """`ionocorr field`: its receiver set-up, its fallback, and the height that it shows."""
 
 import itertools
+import subprocess
+import sys
 import termios
 import threading
 import time
@@ -14,7 +16,7 @@ from ionocorr.sets.klobuchar_terms_set import klobuchar_frames
 from tests.support.command import run
 from tests.support.made_up import START_S
 from tests.support.ptys import PATIENCE_S, Cable, wait_until
-from tests.support.receivers import RANGE_M, as_heard, f9p, ranges_m, rawx
+from tests.support.receivers import RANGE_M, as_heard, f9p, proprietary, ranges_m, rawx
 from tests.support.streams import KLOBUCHAR, LAT_DEG, LON_DEG, PLACE, handheld, klobuchar_m, sentence
 
 
@@ -85,6 +87,18 @@ def test_the_fallback_is_the_default_and_is_reported(tmp_path):
         assert shown in printed
     assert "no set covers" in run(*words, "--no-fallback").stdout
     assert out.read_bytes() == log.read_bytes()
+
+
+def test_the_bare_bridge_has_the_fallback_and_the_status_on_request(tmp_path):
+    log, sets = tmp_path / "log", tmp_path / "sets.ioc"
+    log.write_bytes(b"".join(handheld(START_S + second, 1) + rawx(START_S + second) for second in range(3)))
+    sets.write_bytes(klobuchar_frames(KLOBUCHAR, START_S // 60 * 60))
+    command = sys.executable, "-m", "firmware_host", "--receiver", log, "--corrections", sets
+    assert subprocess.run(command, capture_output=True).stdout == log.read_bytes()
+    out = subprocess.run([*command, "--fallback", "--status", "1"], capture_output=True).stdout
+    assert [fields[1] for fields in proprietary(out, "PIONS")] == ["klobuchar"] * 2
+    refused = subprocess.run([*command, "--status", "-1"], capture_output=True, text=True)
+    assert (refused.returncode, refused.stderr.count("\n")) == (1, 1)
 
 
 GGA = sentence(f"GPGGA,120000.00,{PLACE},1,07,1.0,283.0,M,47.0,M,,")
