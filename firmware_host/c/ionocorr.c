@@ -474,8 +474,9 @@ static OWN_FRAME uint32_t read_shells(ionocorr *self, bit_reader *bits, int16_t 
             uint32_t first_bit = bits->next_bit, columns = layer->size[EAST];
             bool is_empty = read_list(bits, layer, list, 0, NULL) == 0;
             require(bits, !is_empty || which == RATES);
-            /* Values have the most frequencies, so a whole grid saves them the most time and costs them the least. */
-            uint32_t kept_cells = which == VALUES ? 0 : (uint32_t)(self->shell_count - 1 - number) * MAX_SIDE * MAX_SIDE;
+            /* Later shells' values come before this one's other lists: they gain the most time for the least room. */
+            uint32_t later_shells = (uint32_t)(self->shell_count - 1 - number);
+            uint32_t kept_cells = which == VALUES ? 0 : later_shells * MAX_SIDE * MAX_SIDE;
             uint32_t further_cells = (uint32_t)(layer->size[NORTH] - list->frequencies) * columns;
             list->first_cell = (uint16_t)cell_count;
             cell_count += list->frequencies * columns;
@@ -590,9 +591,10 @@ static OWN_FRAME void spline_delay(ionocorr *self, const ionocorr_ray *ray, iono
     float to_east = level * sine(azimuth), to_north = level * cosine(azimuth), direction[3], ratios[MAX_SHELLS];
     float phase = (float)(ray->gps_seconds - 60 * self->expanded->start_min) * self->phase_per_s - 1.0f;
     int32_t offsets[MAX_SHELLS][2];
+    const float *east = self->axes[EAST], *north = self->axes[NORTH], *up = self->axes[UP];
     UNROLLED
     for (int part = EAST; part <= UP; part++)
-        direction[part] = to_east * self->axes[EAST][part] + to_north * self->axes[NORTH][part] + to_up * self->axes[UP][part];
+        direction[part] = to_east * east[part] + to_north * north[part] + to_up * up[part];
 
     /* All the pierce points first, so that a fast processor can overlap their square roots. */
     for (int number = 0; number < self->shell_count; number++) {
@@ -600,7 +602,7 @@ static OWN_FRAME void spline_delay(ionocorr *self, const ionocorr_ray *ray, iono
         float radius = layer->radius, reach = square_root((radius - 1.0f) * (radius + 1.0f) + to_up * to_up);
         float point[3]; /* times the radius */
         UNROLLED
-        for (int part = EAST; part <= UP; part++) point[part] = self->axes[UP][part] + (reach - to_up) * direction[part];
+        for (int part = EAST; part <= UP; part++) point[part] = up[part] + (reach - to_up) * direction[part];
         float above_antipode = radius + point[UP];
         if (point[UP] < 0.0f) /* on the far side of the Earth that sum would cancel */
             above_antipode = (point[EAST] * point[EAST] + point[NORTH] * point[NORTH]) / (radius - point[UP]) + 1e-20f;
@@ -630,7 +632,7 @@ static OWN_FRAME void spline_delay(ionocorr *self, const ionocorr_ray *ray, iono
     slant->delay_m = at_least(delay_m, LEAST_DELAY_M);
 }
 
-/* ---- "Fourier set (kind 1)" ---- */
+/* ---- Kind 1: "The set on the wire", in docs/background/fourier.md ---- */
 
 enum { VERTICAL = UP + 1, CURVES }; /* after the curves of the position */
 
@@ -712,7 +714,8 @@ static OWN_FRAME const set_header *fourier_delay(ionocorr *self, const ionocorr_
         float delay_m = at_least(factor * curve_m(set, &fourier, VERTICAL, ray, east_deg, &sigma_m), LEAST_DELAY_M);
         sigma_m *= factor;
         slant->delay_m = delay_m;
-        slant->sigma_m = square_root(sigma_m * sigma_m + 0.0625f * delay_m * delay_m) * (1.0f + fourier.chord_km / 2000.0f);
+        sigma_m = square_root(sigma_m * sigma_m + 0.0625f * delay_m * delay_m);
+        slant->sigma_m = sigma_m * (1.0f + fourier.chord_km / 2000.0f);
         return set;
     }
     return NULL;
@@ -725,7 +728,7 @@ static const struct gnss {
     uint8_t satellites, iode_bits, iode_step;
 } SYSTEMS[] = {{'G', 32, 8, 1}, {'E', 36, 10, 1}, {'C', 63, 8, 5}, {'J', 10, 8, 4}, {'R', 32, 7, 2}};
 
-enum { MAX_TERMS_MIN = 15, SIGMA_DO_NOT_USE = 7 };
+enum { LIVE_MINUTES = 15, SIGMA_DO_NOT_USE = 7 };
 
 typedef struct {
     char system;
@@ -752,7 +755,7 @@ static void read_satellite(bit_reader *bits, const struct gnss *system, term_que
         else iode = read_int(bits, system->iode_bits);
         steps += unfolded(read_golomb(bits, ephemeris ? 2 : 4));
         require(bits, steps >= INT16_MIN && steps <= INT16_MAX);
-        uint32_t first_min = 0, end_min = MAX_TERMS_MIN;
+        uint32_t first_min = 0, end_min = LIVE_MINUTES;
         if (!read_bits(bits, 1)) {
             int width = read_bits(bits, 1) ? 4 : 0; /* never live: from minute 0 until minute 0 */
             first_min = read_bits(bits, width);
@@ -1155,8 +1158,9 @@ static inline bool take_time_and_place(ionocorr *self, const ionocorr_ray *ray)
 
 ionocorr_source ionocorr_delay(ionocorr *self, const ionocorr_ray *ray, ionocorr_slant *slant)
 {
-    bool has_direction = ray->elevation_deg >= 0.0f && ray->elevation_deg <= 90.0f && magnitude(ray->azimuth_deg) <= 720.0f;
-    if (!take_time_and_place(self, ray) || !has_direction) return IONOCORR_NO_SOURCE;
+    bool has_elevation = ray->elevation_deg >= 0.0f && ray->elevation_deg <= 90.0f;
+    bool has_azimuth = magnitude(ray->azimuth_deg) <= 720.0f;
+    if (!take_time_and_place(self, ray) || !has_elevation || !has_azimuth) return IONOCORR_NO_SOURCE;
     bool is_same_site = self->expanded && self->now_min == self->site_min && ray->lat_deg == self->site_lat_deg &&
                         ray->lon_deg == self->site_lon_deg;
     const set_header *set;

@@ -77,7 +77,7 @@ typedef struct {
 ionocorr *ionocorr_init(void *memory, size_t memory_bytes, const void *key, size_t key_bytes);
 
 /* Takes any bytes from the link, cut anywhere. When memory is short it drops the sets that are of least use at the
- * time of the last ray that was asked about. */
+ * time that was last asked about. */
 void ionocorr_feed(ionocorr *self, const void *bytes, size_t count);
 
 const ionocorr_counts *ionocorr_get_counts(const ionocorr *self);

@@ -39,7 +39,7 @@ def show_speed(name, unit, build, folder, memory_bytes, turns, *options):
     jobs = [map(int, line.split()) for line in printed.splitlines()]
     feed, first, at_rest, moving, klobuchar = (spent / max(rays, 1) for spent, rays in jobs)
     print(f"{name}, with {memory_bytes:,} bytes of memory")
-    show("  one byte of the link", feed / (folder / "sets.ioc").stat().st_size, unit)
+    show("  feeding one byte of a new set", feed / (folder / "sets.ioc").stat().st_size, unit)
     show("  the first ray, which expands a set", first, unit)
     show("  one Klobuchar ray", klobuchar, unit)
     show("  one ray", at_rest, unit)

@@ -4,12 +4,14 @@ import math
 import random
 from collections import Counter
 
+import numpy as np
 import pytest
 
 from firmware_host import transport, wire
 from ionocorr.geodesy.region import Region
-from ionocorr.sets.frames import Header, read_frames
+from ionocorr.sets.frames import MAX_BODY_BYTES, Header
 from ionocorr.sets.signing import sign
+from ionocorr.sets.spline_set import Grid, Shell, SplineSet, Terms, whole_degrees
 from tests.support import c_build
 from tests.support.c_build import DEFAULT_BYTES
 from tests.support.c_calls import (
@@ -29,7 +31,7 @@ from tests.support.c_random import RandomSets, random_calls, with_link_damage, w
 from tests.support.c_streams import as_in_the_vectors, frozen_vectors, through_a_default_broadcast
 from tests.support.decoder import rays_of
 from tests.support.fourier_sets import fourier_frames
-from tests.support.made_up import START_S, random_lines
+from tests.support.made_up import EUROPE, START_S, random_lines
 from tests.support.packed import REGIONS, ZENITH, each_frame, level, packed
 
 KEY = b"a key of the link's own"
@@ -189,11 +191,15 @@ def test_signatures_hold_for_every_length_of_frame_and_key(driver):
     assert {(counts.frames, counts.refused) for counts in in_c(driver, calls)} == {(1, 0)}
 
 
-def test_the_largest_set_comes_in_any_order(driver):
-    body = read_frames(level(5))[0][0].body().ljust(3400, b"\x55")
-    parts = each_frame(Header(wire.SPLINE, START_S).frames(body, KEY))[::-1]
-    calls = init(8500, KEY), feed(b"".join(parts[:-1])), zenith(), feed(parts[-1]), zenith()
-    assert levels(driver, *calls) == [None, 5]
+def test_the_largest_set_fits_in_12_kb_and_comes_in_any_order(driver):
+    full = Terms(8, 0, np.array([500, *np.random.default_rng(1).choice([-2, -1, 1, 2], 24 * 24 - 1)]))
+    shells = tuple(Shell(Grid(height_code, 15, 15, 20, 20), full, full) for height_code in (2, 13, 30))
+    body = SplineSet(whole_degrees(EUROPE), 900, shells, full).encode().ljust(MAX_BODY_BYTES)
+    *others, first = each_frame(Header(wire.SPLINE, START_S).frames(body, KEY))[::-1]
+    calls = init(12 * 1024, KEY), feed(b"".join(others)), zenith(), feed(first), zenith()
+    before, after = in_c(driver, calls)
+    assert after
+    assert [before, after] == near([None, in_python(calls)[1]])
 
 
 def test_a_ray_that_is_not_one_has_no_answer(driver):

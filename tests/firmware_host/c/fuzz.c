@@ -43,7 +43,8 @@ static void feed_body(ionocorr *evaluator, int kind, const uint8_t *body, size_t
     head[1] |= 0x40;
     for (size_t part = 0, last = count / PART_BYTES; part <= last; part++) {
         head[6] = (uint8_t)(part << 4 | last);
-        feed_frame(evaluator, head, sizeof head, body + part * PART_BYTES, part < last ? PART_BYTES : count % PART_BYTES);
+        size_t part_bytes = part < last ? PART_BYTES : count % PART_BYTES;
+        feed_frame(evaluator, head, sizeof head, body + part * PART_BYTES, part_bytes);
     }
 }
 
