@@ -8,7 +8,7 @@ import numpy as np
 from ionocorr.arrays import Floats, Ints
 from ionocorr.formats.products.biases import CodeBiases
 from ionocorr.geodesy.ephemerides import Navigation
-from ionocorr.geodesy.signals import L1_HZ, frequency_hz
+from ionocorr.geodesy.signals import frequency_hz
 from ionocorr.geodesy.timescales import DAY_S, WINDOW_S
 from ionocorr.models.estimate import Bias
 from ionocorr.models.filter.kalman import Filter
@@ -98,12 +98,10 @@ def _broadcast_ns(navigation: Navigation, satellite: str, pair: str, gps_seconds
     """A satellite's bias and its sigma, from the last ephemeris sent before a time."""
     system, first, second = pair.replace("-", " ").split()
     sigma_ns = _BROADCAST_SIGMA.get(system + first[1] + second[1])
-    row = int(navigation.select([satellite], [gps_seconds], "newest", grace_s=DAY_S, healthy_only=False)[0])
-    if sigma_ns is None or row < 0:
+    if sigma_ns is None:
         return 0.0, UNKNOWN_SIGMA[SATELLITE]
-    record = navigation.records[row]
-    if system == "C":
-        value_s = record["group_delay_s"]  # B1I against B3I, as it is
-    else:
-        value_s = (1 - (L1_HZ / frequency_hz(system, second[1])) ** 2) * record["dispersion_s"]
+    rows = navigation.select([satellite], [gps_seconds], "newest", grace_s=DAY_S, healthy_only=False)
+    # BeiDou's clock is that of B3I, which thus has no group delay.
+    second_s = 0.0 if system == "C" else navigation.group_delay_s(rows, frequency_hz(system, second[1]))
+    value_s = (navigation.group_delay_s(rows) - second_s)[0]
     return (1e9 * float(value_s), sigma_ns) if np.isfinite(value_s) else (0.0, UNKNOWN_SIGMA[SATELLITE])
