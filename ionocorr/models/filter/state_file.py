@@ -52,11 +52,11 @@ def state_bytes(tracker: Tracker, recent: Sequence[State] = ()) -> bytes:
         "covariance": tracker.kalman.covariance,
         "fields": [
             {
-                "prior": asdict(one.prior),
                 "sites_deg": one.sites_deg,
                 "flux": one.flux,
                 "bases": [{"grid": asdict(b.grid), "modes": b.modes, "duals": b.duals} for b in one.bases],
             }
+            | ({} if one.prior == tracker.prior else {"prior": asdict(one.prior)})  # from before an upgrade
             for one in fields
         ],
         "recent": [
