@@ -12,7 +12,7 @@ from ionocorr.fitting.options import FitOptions, method_of
 from ionocorr.fitting.result import DayFit, Fit
 from ionocorr.fitting.terms.fit import TermFit
 from ionocorr.geodesy.region import Region
-from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, local_axes
+from ionocorr.geodesy.sightlines import chords_km
 from ionocorr.geodesy.timescales import DAY_S, WINDOW_S, format_time
 from ionocorr.inputs.gathering import Inputs
 from ionocorr.models.estimate import Estimate, Method
@@ -37,10 +37,9 @@ def fit_each_window(days: Iterable[Rays], inputs: Inputs, options: FitOptions, h
 
 
 def _warn_if_far(region: Region, stations: tuple[Station, ...]) -> None:
-    middle = local_axes(*region.middle_deg)[2]
-    lat_deg, lon_deg = np.transpose([(station.lat_deg, station.lon_deg) for station in stations])
-    away_km = EARTH_RADIUS_KM * np.linalg.norm(local_axes(lat_deg, lon_deg)[:, 2] - middle, axis=1).min()
-    if away_km > _FAR_KM and not region.contains(lat_deg, lon_deg).any():
+    sites_deg = np.array([(station.lat_deg, station.lon_deg) for station in stations])
+    away_km = chords_km([region.middle_deg], sites_deg).min()
+    if away_km > _FAR_KM and not region.contains(*sites_deg.T).any():
         log.warning("the middle of the region %s is %.0f km from any station: its sets are a guess", region, away_km)
 
 

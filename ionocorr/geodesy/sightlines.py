@@ -30,6 +30,17 @@ def lat_lon_deg(vectors: Floats) -> tuple[Floats, Floats]:
     return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
 
 
+def distances(first: Floats, second: Floats) -> Floats:
+    """From each of some points to each of others. Both are rows of Cartesian coordinates."""
+    return np.sqrt(sum(np.subtract.outer(one, other) ** 2 for one, other in zip(first.T, second.T, strict=True)))
+
+
+def chords_km(first_deg: ArrayLike, second_deg: ArrayLike) -> Floats:
+    """The same between places on the sphere, given as rows of latitude and longitude."""
+    first, second = (local_axes(*np.transpose(places))[:, 2] for places in (first_deg, second_deg))
+    return EARTH_RADIUS_KM * distances(first, second)
+
+
 def equal_area(points: Floats, centre_axes: Floats) -> Floats:
     """Lambert's azimuthal projection of unit vectors: (east, north) in Earth radii, at most 2 from the centre.
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ionocorr.arrays import Floats
 from ionocorr.geodesy.region import Region
-from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, Sightlines, lat_lon_deg, local_axes
+from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, Sightlines, chords_km, lat_lon_deg, local_axes
 
 _ORBIT_HEIGHT_KM = 20_200
 _LEAST_RAYS = 500
@@ -54,16 +54,15 @@ class Users:
         Far from them the estimate is poor, and bits spent there are wasted. Where the region holds only a few sites,
         half as many users again stand close beside them. The others stay first, as they were.
         """
-        sites = local_axes(*sites_deg.T)[:, 2]
-        away_km = _apart_km(local_axes(self.lines.lat_deg, self.lines.lon_deg)[:, 2], sites).min(axis=1)
+        away_km = chords_km(np.c_[self.lines.lat_deg, self.lines.lon_deg], sites_deg).min(axis=1)
         weights = self.weights / (1 + (away_km / _TAPER_KM) ** 2)
         weights /= weights.sum()
-        inside = region.contains(*sites_deg.T)
-        site_count = np.sum(1 / np.sum(_apart_km(sites[inside], sites[inside]) < _SAME_SITE_KM, axis=1))
+        inside_deg = sites_deg[region.contains(*sites_deg.T)]
+        site_count = np.sum(1 / np.sum(chords_km(inside_deg, inside_deg) < _SAME_SITE_KM, axis=1))
         if not 0 < round(site_count) <= _FEW_SITES:
             return Users(self.lines, weights)
         count, share = len(self.lines) // 2, _BESIDE_SHARE / site_count
-        lat_deg, lon_deg = _beside(sites_deg[inside], count)
+        lat_deg, lon_deg = _beside(inside_deg, count)
         beside = replace(self.lines[:count], lat_deg=lat_deg, lon_deg=lon_deg)
         lines = Sightlines(*np.hstack([astuple(self.lines), astuple(beside)]))
         return Users(lines, np.r_[(1 - share) * weights, share * self.weights[:count] / self.weights[:count].sum()])
@@ -73,11 +72,6 @@ class Users:
 
     def at(self, gps_seconds: Floats) -> Sightlines:
         return replace(self.lines, gps_seconds=gps_seconds)
-
-
-def _apart_km(first: Floats, second: Floats) -> Floats:
-    """Chords between unit vectors, each with each."""
-    return EARTH_RADIUS_KM * np.sqrt(np.maximum(2 - 2 * first @ second.T, 0))
 
 
 def _beside(sites_deg: Floats, count: int) -> tuple[Floats, Floats]:

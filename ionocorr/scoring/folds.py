@@ -7,6 +7,7 @@ import numpy as np
 
 from ionocorr.errors import InputError
 from ionocorr.geodesy.frames import earth_fixed
+from ionocorr.geodesy.sightlines import distances
 from ionocorr.observe.rays import Station
 
 DEFAULT_FOLDS = 6
@@ -26,7 +27,7 @@ def plan_folds(network: Mapping[str, Station], scored: Sequence[str], most: int)
     """At most `most` folds, with each of `scored` in one. If that many will do, each site has its own."""
     names = sorted(network)
     places_km = np.array([earth_fixed(network[name].lat_deg, network[name].lon_deg) for name in names]) / 1e3
-    apart_km = np.array([np.linalg.norm(places_km - place_km, axis=1) for place_km in places_km])
+    apart_km = distances(places_km, places_km)
     sites = _sites(apart_km, np.flatnonzero(np.isin(names, scored)))
     firsts = [site[0] for site in sites]
     fold_of, folds = _spread(apart_km[np.ix_(firsts, firsts)], most), []

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ionocorr.arrays import Floats, Ints, Strings
-from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, Sightlines, local_axes
+from ionocorr.geodesy.sightlines import Sightlines, chords_km
 from ionocorr.geodesy.signals import SYSTEM_NAMES
 from ionocorr.geodesy.timescales import WINDOW_S
 from ionocorr.models.filter.bias_states import RECEIVER, SATELLITE, SENSOR, Key
@@ -132,8 +132,8 @@ def restlessness(traits: Floats) -> Floats:
 def _crowding(rays: Rays, station: Ints) -> Floats:
     """For each piece, how many of the step's stations meet the same fine structure. Together they weigh as one."""
     present, which = np.unique(station, return_inverse=True)
-    sites = local_axes(*np.transpose([(rays.stations[n].lat_deg, rays.stations[n].lon_deg) for n in present]))[:, 2]
-    return np.exp((2 * sites @ sites.T - 2) * (EARTH_RADIUS_KM / _SAME_SKY_KM) ** 2).sum(axis=1)[which]
+    sites_deg = np.array([(rays.stations[n].lat_deg, rays.stations[n].lon_deg) for n in present])
+    return np.exp(-((chords_km(sites_deg, sites_deg) / _SAME_SKY_KM) ** 2)).sum(axis=1)[which]
 
 
 def of_soundings(soundings: Soundings, field: Field, step: int, find: FindConstants) -> Equations:

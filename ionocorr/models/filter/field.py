@@ -154,8 +154,9 @@ class _Paths:
     """All that a field needs of some directions and that does not depend on the time."""
 
     def __init__(self, layers: Field, lines: Sightlines) -> None:
-        self.peak = lines.pierce(_TRAITS_KM)[0]
-        self.peak_dip_deg, self.climate_slant = quick_dip_latitude_deg(self.peak), lines.pierce(_CLIMATE_KM)[1]
+        if layers.prior.climate:
+            self.peak = lines.pierce(_TRAITS_KM)[0]
+            self.peak_dip_deg, self.climate_slant = quick_dip_latitude_deg(self.peak), lines.pierce(_CLIMATE_KM)[1]
         self.means_tecu = sum(layer.mean_slant_tecu(lines) for layer in layers.layers_with_means)
         self._crossings = []
         for basis in layers.bases:

@@ -54,7 +54,8 @@ class Filtering:
         tracker.tally = Tally()
         tracker.history = None if self.lag else []  # only the smoother needs one
         steps = int(rays.gps_seconds.max() // WINDOW_S - rays.gps_seconds.min() // WINDOW_S) + 1
-        taken = tracker.take(rays, soundings=self._soundings(rays), navigation=self._navigation)
+        pieces = tracker.pieces_of(rays)
+        taken = tracker.take_pieces(rays, pieces, math.inf, self._soundings(rays), self._navigation)
         states, trust = [], np.ones(len(rays.stations))
         for state in track(taken, "Filtering", steps):
             states.append(state)
@@ -64,7 +65,7 @@ class Filtering:
         if self.lag or not states:
             answers = self.recent + states
         else:
-            answers = self._with_remainders(self._smoothed(states), rays, trust)
+            answers = self._with_remainders(self._smoothed(states), rays, pieces, trust)
         self.recent = (self.recent + states)[-max(self.lag, 1) :]
         tracker.start = tracker.history = None
         if doubt := tracker.level.doubt:
@@ -95,10 +96,9 @@ class Filtering:
             smoothed.append(replace(like, step=step, columns=columns[-1 - steps_to_last], lifted_tecu=lifted_tecu))
         return smoothed
 
-    def _with_remainders(self, states: list[State], rays: Rays, trust: Floats) -> list[State]:
+    def _with_remainders(self, states: list[State], rays: Rays, pieces: Pieces, trust: Floats) -> list[State]:
         if self.tracker.prior.published:
             return states
-        pieces = Pieces.of(rays, WINDOW_S)
         misfits = [Misfit.of(rays, pieces.during(state.step), state.step, state.layers_tecu) for state in states]
         return [
             replace(state, remainder=misfit.remainder(means_tecu, trust))

@@ -11,7 +11,7 @@ from ionocorr.arrays import Floats
 from ionocorr.formats.products.biases import CodeBiases
 from ionocorr.geodesy.ephemerides import Navigation
 from ionocorr.geodesy.klobuchar import Klobuchar
-from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, local_axes
+from ionocorr.geodesy.sightlines import chords_km
 from ionocorr.geodesy.timescales import DAY_S, WINDOW_S
 from ionocorr.models.background import Background
 from ionocorr.models.climate import flux_behind
@@ -60,21 +60,22 @@ class Tracker:
         self.start: Filter | None = None  # while `history` is kept: the filter before its first step
         self.history: list[Step] | None = None
 
-    def take(
-        self,
-        rays: Rays,
-        until_s: float = np.inf,
-        soundings: Sequence[Soundings] = (),
-        navigation: Navigation | None = None,
-    ) -> Iterator[State]:
+    def take(self, rays: Rays, until_s: float = np.inf, navigation: Navigation | None = None) -> Iterator[State]:
         """Take in each step that has data, is later than all before and ends by `until_s`; yield the state after it.
 
         Rays of steps already taken only lend their last phase to the arcs that go on. `navigation` gives the
         satellites' group delays.
         """
-        if not len(rays):
-            return
-        pieces = Pieces.of(rays, WINDOW_S, hatch=self.prior.published)
+        if len(rays):
+            yield from self.take_pieces(rays, self.pieces_of(rays), until_s, (), navigation)
+
+    def pieces_of(self, rays: Rays) -> Pieces:
+        return Pieces.of(rays, WINDOW_S, hatch=self.prior.published)
+
+    def take_pieces(
+        self, rays: Rays, pieces: Pieces, until_s: float, soundings: Sequence[Soundings], navigation: Navigation | None
+    ) -> Iterator[State]:
+        """`take`, for a caller that has cut the rays already, and may have other sensors' soundings."""
         for step in np.unique(pieces.step).tolist():
             if (self.step is None or step > self.step) and (step + 1) * WINDOW_S <= until_s:
                 self._take_step(rays, pieces.during(step), soundings, navigation, step)
@@ -129,7 +130,7 @@ class Tracker:
             return True
         if self.prior.outdated:
             self._upgrade(sites_deg, rays, pieces, step)
-        elif _farthest_km(sites_deg, self.layers.sites_deg) > _NEW_GROUND_KM:
+        elif chords_km(sites_deg, self.layers.sites_deg).min(axis=1).max() > _NEW_GROUND_KM:
             old = self.layers
             self.layers = replace(Field.over(self.prior, sites_deg, self.background), flux=old.flux)
             variance = self.layers.variance(self.weights.scales)
@@ -219,9 +220,3 @@ class Tracker:
             if len(own := sigmas[receiver == constant]) >= 3 and abs(np.median(own)) > _JUMP_SIGMAS
         ]
         self.kalman.loosen(np.array(jumped, int), UNKNOWN_SIGMA[RECEIVER], random)
-
-
-def _farthest_km(sites_deg: Floats, known_deg: Floats) -> float:
-    """How far the most remote of the sites is from all the known ones."""
-    sites, known = (local_axes(*places.T)[:, 2] for places in (sites_deg, known_deg))
-    return EARTH_RADIUS_KM * float(np.arccos(min((sites @ known.T).max(axis=1).min(), 1.0)))

@@ -13,10 +13,7 @@ from ionocorr.models.filter.kalman import Residuals
 from ionocorr.observe.rays import Station
 
 _SCALE_GAIN, _NOISE_GAIN = 0.03, 0.12  # the share of each step's evidence that is taken up
-_SURGE_RATIO, _SURGE_GAIN = (
-    4.0,
-    0.1,
-)  # evidence past this is hardly chance, so it is taken up faster, as at a storm's onset
+_SURGE_RATIO, _SURGE_GAIN = 4.0, 0.1  # evidence past this is hardly chance, as at a storm's onset, and counts for more
 _MOST_EVIDENCE = 10.0  # a step's variance ratio counts for no more than this
 _SCALE_RANGE = 0.03, 1e4
 _LEAST_STATION_FACTOR, _LEAST_SENSOR_FACTOR, _MOST_FACTOR = 0.3, 1e-3, 1e4
