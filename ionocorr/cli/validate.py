@@ -63,9 +63,8 @@ def validate(
         text = json.dumps(scores.to_dict(), indent=2) if as_json else printable(scores.table())
         emit(f"{text}\n".encode(), output)
         if report:
-            from ionocorr.fitting.fit import fit_rays
-            from ionocorr.observe.network import read_days
+            from ionocorr.fitting.fit import days_to_fit, fit_rays
             from ionocorr.report.validation_page import validation_report
 
-            of_all = fit_rays(read_days(inputs, executor), inputs, options) if sets is None else None
+            of_all = fit_rays(days_to_fit(inputs, options, executor), inputs, options) if sets is None else None
             write_output(report, validation_report(scores, of_all))

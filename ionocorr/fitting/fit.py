@@ -8,13 +8,14 @@ from threadpoolctl import threadpool_limits
 
 from ionocorr.fitting.klobuchar_notice import warn_of_missing_klobuchar
 from ionocorr.fitting.map_fit import fit_maps, packs_maps
-from ionocorr.fitting.options import FitOptions, method_of, needs_observations
+from ionocorr.fitting.options import FitOptions, method_of, needs_observations, solves_orbits
 from ionocorr.fitting.result import Fit
 from ionocorr.fitting.unused_inputs import name_unused_in_fit
 from ionocorr.inputs.gathering import Inputs, sort_files
 from ionocorr.inputs.processes import cores, local_executor
 from ionocorr.observe.network import read_days
 from ionocorr.observe.rays import Rays
+from ionocorr.observe.solved_orbits import solve_orbits
 from ionocorr.output import AnyPath
 
 
@@ -32,11 +33,16 @@ def fit(
         with threadpool_limits(1):
             result = fit_maps(inputs, options)
     else:
-        days = read_days(inputs, executor) if inputs.observation_files or needs_observations(options) else []
+        days = days_to_fit(inputs, options, executor) if inputs.observation_files or needs_observations(options) else []
         with local_executor(2) as helper:
             result = fit_rays(days, inputs, options, helper if cores() > 1 else None)
     warn_of_missing_klobuchar(result, inputs.navigation)
     return result
+
+
+def days_to_fit(inputs: Inputs, options: FitOptions, executor: Executor | None = None) -> Iterable[Rays]:
+    """Each day's rays, those of solved orbits included where the options allow them."""
+    return read_days(inputs, executor, solve_orbits(inputs, executor) if solves_orbits(options) else None)
 
 
 def fit_rays(days: Iterable[Rays], inputs: Inputs, options: FitOptions, helper: Executor | None = None) -> Fit:

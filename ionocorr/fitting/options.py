@@ -136,6 +136,11 @@ def needs_observations(options: FitOptions) -> bool:
     return options.resume is None and Can.DO_WITHOUT_OBSERVATIONS not in method_of(options).can
 
 
+def solves_orbits(options: FitOptions) -> bool:
+    """Whether constellations with no orbits may get them from the pseudoranges, which takes the whole day."""
+    return options.filters and options.preset != "published" and not options.causal
+
+
 def flags_beside(options: FitOptions, *allowed: str) -> list[str]:
     """The flags of the fields that are given and are not `allowed`, for a job that is not a whole fit."""
     implied = ["causal"] if options.lead_minutes else []

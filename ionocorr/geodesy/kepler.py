@@ -17,7 +17,7 @@ ELEMENTS = (
     "omega_dot", "i_dot",
 )  # fmt: skip
 _GPS_GRAVITY_M3_S2 = 3.986005e14
-_OTHER_GRAVITY_M3_S2 = 3.986004418e14
+GRAVITY_M3_S2 = 3.986004418e14
 _BEIDOU_ROTATION_RAD_S = 7.292115e-5
 _BEIDOU_GEO_TILT_RAD = np.radians(-5.0)
 
@@ -27,7 +27,7 @@ def kepler_states(records: NDArray[np.void], rows: Ints, gps_seconds: Floats) ->
     names = records["satellite"]
     system = names.astype("U1")
     beidou = system == "C"
-    gravity = np.where(beidou | (system == "E"), _OTHER_GRAVITY_M3_S2, _GPS_GRAVITY_M3_S2)
+    gravity = np.where(beidou | (system == "E"), GRAVITY_M3_S2, _GPS_GRAVITY_M3_S2)
     rotation = np.where(beidou, _BEIDOU_ROTATION_RAD_S, EARTH_ROTATION_RAD_S)
     geostationary = beidou & ((names <= "C05") | (names >= "C59"))
     node = records["omega0"] - rotation * ((records["toe_s"] - np.where(beidou, BEIDOU_BEHIND_GPS_S, 0)) % WEEK_S)

@@ -23,6 +23,29 @@ class Orbits:
     def __bool__(self) -> bool:
         return bool(self.navigation or self.precise)
 
+    @property
+    def systems(self) -> set[str]:
+        """The letters of the constellations that have any orbit."""
+        tables = (self.navigation and self.navigation.records, self.precise and self.precise.samples)
+        return {
+            system
+            for table in tables
+            if isinstance(table, np.ndarray)
+            for system in np.unique(table["satellite"].astype("U1")).tolist()
+        }
+
+    def between(self, start_s: float, end_s: float) -> "Orbits":
+        """The ephemerides and samples whose own times lie in a span."""
+
+        def within(table: np.ndarray, column: str) -> np.ndarray:
+            return (table[column] >= start_s) & (table[column] <= end_s)
+
+        navigation, precise = self.navigation, self.precise
+        return Orbits(
+            navigation and navigation.where(within(navigation.records, "toe_s")),
+            precise and PreciseOrbits(precise.samples[within(precise.samples, "gps_seconds")]),
+        )
+
     def positions_m(self, satellites: ArrayLike, gps_seconds: ArrayLike) -> Floats:
         """Earth-fixed positions (n, 3); NaN where unknown. No answer depends on what else is asked."""
         names, times = satellite_times(satellites, gps_seconds)

@@ -30,6 +30,7 @@ class ObservationFile:
     position_m: tuple[float, ...] | None
     corrected: bool
     near_s: float | None = None  # the date that the other inputs lend to a log that lacks its own
+    is_mixed: bool = True  # False if its header says that it holds one constellation alone
 
     @property
     def is_log(self) -> bool:
@@ -64,8 +65,8 @@ def observation_file(kind: Kind, source: Source, head: bytes) -> ObservationFile
         head = head[: head.rfind(b"\n") + 1]
         header = read_header(head, source.name)
         if (start_s := first_epoch_s(head, header)) is not None:
-            place_m = _hashable(header.position_m)
-            return ObservationFile(source, reader, header.station(source.name), start_s, place_m, header.corrected)
+            name, place_m = header.station(source.name), _hashable(header.position_m)
+            return ObservationFile(source, reader, name, start_s, place_m, header.corrected, is_mixed=header.is_mixed)
     # Another format; or a very long header, no epoch, or damage, which a full reading will name.
     whole = reader(source, lambda system, code: False)
     if not len(whole.epochs_s):

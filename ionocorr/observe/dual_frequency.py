@@ -27,6 +27,11 @@ def is_wanted(system: str, code: str) -> bool:
     return code[0] in "CL" and any(code[1:] in side.split() for side in _SIGNALS.get(system, ()))
 
 
+def first_codes(system: str) -> list[str]:
+    """The RINEX codes of the pseudoranges that may serve as the first, best first."""
+    return ["C" + signal for side in _SIGNALS.get(system, ())[:1] for signal in side.split()]
+
+
 @dataclass(frozen=True)
 class DualFrequency:
     """Rows sorted by satellite and time. Arrays of shape (2, n) hold the first carrier and the second."""

@@ -2,7 +2,7 @@
 
 import logging
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
@@ -40,15 +40,19 @@ class _StationDay:
     day_s: float
     files: tuple[ObservationFile, ...]
     surveyed_m: Floats | None
+    solved: PreciseOrbits | None  # for its day, of constellations with no given orbits
 
 
-def read_days(inputs: Inputs, executor: Executor | None = None) -> Generator[Rays]:
+def read_days(
+    inputs: Inputs, executor: Executor | None = None, solved: Mapping[float, PreciseOrbits] | None = None
+) -> Generator[Rays]:
     """The rays of all stations for each GPS day that has any, in order. Biases from files are not applied.
 
     Threads are the default: decompression and the array work release the interpreter lock, and unlike processes they
     need no guard in the caller's script. Only a few station-days are read ahead, so memory does not grow with the days.
+    `solved` is what `solve_orbits` gave.
     """
-    jobs = [_portable(job) if executor else job for job in _station_days(inputs)]
+    jobs = [_portable(job) if executor else job for job in _station_days(inputs, solved or {})]
     threads = min(_MOST_THREADS, cores())
     with ExitStack() as stack:
         ahead = _JOBS_AHEAD_ELSEWHERE if executor else 2 * threads
@@ -71,7 +75,7 @@ def no_orbits_given(inputs: Inputs) -> InputError:
     return InputError("holds no orbits; add a RINEX navigation file or an SP3 file for the same days", inputs.name)
 
 
-def _station_days(inputs: Inputs) -> list[_StationDay]:
+def _station_days(inputs: Inputs, solved: Mapping[float, PreciseOrbits]) -> list[_StationDay]:
     groups: dict[tuple[float, str], list[ObservationFile]] = {}
     for file in inputs.observation_files:
         if file.corrected:
@@ -84,7 +88,7 @@ def _station_days(inputs: Inputs) -> list[_StationDay]:
     if not inputs.orbits:
         raise no_orbits_given(inputs)
     return [
-        _StationDay(station, day_s, tuple(files), inputs.coordinates.marker_m(station, day_s))
+        _StationDay(station, day_s, tuple(files), inputs.coordinates.marker_m(station, day_s), solved.get(day_s))
         for (day_s, station), files in sorted(groups.items())
     ]
 
@@ -92,7 +96,7 @@ def _station_days(inputs: Inputs) -> list[_StationDay]:
 def _in_order(executor: Executor, jobs: list[_StationDay], orbits: Orbits, ahead: int) -> Generator[Rays]:
     """A job takes along the orbits around its day, not a year's. The rare file that runs on is read again with all."""
     pending: deque[tuple[_StationDay, Future[Rays | None]]] = deque()
-    around = lru_cache(1)(lambda day_s: _orbits_between(orbits, day_s - DAY_S, day_s + _DAYS_SENT * DAY_S))
+    around = lru_cache(1)(lambda day_s: orbits.between(day_s - DAY_S, day_s + _DAYS_SENT * DAY_S))
 
     def next_result() -> Rays:
         job, future = pending.popleft()
@@ -113,24 +117,15 @@ def _in_order(executor: Executor, jobs: list[_StationDay], orbits: Orbits, ahead
             future.cancel()
 
 
-def _orbits_between(orbits: Orbits, start_s: float, end_s: float) -> Orbits:
-    def within(table: np.ndarray, column: str) -> np.ndarray:
-        return (table[column] >= start_s) & (table[column] <= end_s)
-
-    navigation, precise = orbits.navigation, orbits.precise
-    return Orbits(
-        navigation and navigation.where(within(navigation.records, "toe_s")),
-        precise and PreciseOrbits(precise.samples[within(precise.samples, "gps_seconds")]),
-    )
-
-
 def _portable(job: _StationDay) -> _StationDay:
     return replace(job, files=tuple(file.portable() for file in job.files))
 
 
 def _read(job: _StationDay, orbits: Orbits, end_s: float) -> Rays | None:
-    """None if the observations run past `end_s`."""
-    systems = _systems(orbits) or set(SYSTEMS)  # with no orbits at all, the message should say just that
+    """None if the observations run past `end_s`. The columns of systems with no orbits are not even parsed."""
+    if job.solved:
+        orbits = replace(orbits, precise=PreciseOrbits.join(filter(None, (job.solved, orbits.precise))))
+    systems = orbits.systems or set(SYSTEMS)  # with no orbits at all, the message should say just that
     channels = orbits.navigation.glonass_channels if orbits.navigation else None
     pieces = [
         file.read(lambda system, code: system in systems and is_wanted(system, code), channels) for file in job.files
@@ -145,17 +140,6 @@ def _read(job: _StationDay, orbits: Orbits, end_s: float) -> Rays | None:
     if len(rays):
         _report(job, len(observations.epochs_s), rays)
     return rays
-
-
-def _systems(orbits: Orbits) -> set[str]:
-    """Those with orbits; the columns of the others are not even parsed."""
-    tables = (orbits.navigation and orbits.navigation.records, orbits.precise and orbits.precise.samples)
-    return {
-        system
-        for table in tables
-        if isinstance(table, np.ndarray)
-        for system in np.unique(table["satellite"].astype("U1")).tolist()
-    }
 
 
 def _report(job: _StationDay, epochs: int, rays: Rays) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from ionocorr.correct.opening import as_sets
 from ionocorr.errors import InputError
 from ionocorr.fitting.fit import fit_rays
-from ionocorr.fitting.options import FitOptions, flags_beside
+from ionocorr.fitting.options import FitOptions, flags_beside, solves_orbits
 from ionocorr.fitting.unused_inputs import name_unused_in_fit
 from ionocorr.formats.kinds import Holds
 from ionocorr.formats.products.coordinates import site_code
@@ -25,6 +25,7 @@ from ionocorr.inputs.unused import name_unused
 from ionocorr.models.estimate import Estimate
 from ionocorr.observe.network import read_days
 from ionocorr.observe.ray_store import RayStore, ray_store
+from ionocorr.observe.solved_orbits import solve_orbits
 from ionocorr.observe.spacecraft import SOUNDING_CONTENTS
 from ionocorr.output import AnyPath
 from ionocorr.progress import track
@@ -162,7 +163,9 @@ class _Work:
     def fit(self, stations: frozenset[str]) -> Sets:
         """Neither the rays nor the files of any other station are handed on."""
         inputs = self.inputs.only(stations)
-        return Sets(fit_rays(self.store.days(inputs), inputs, self.options).sets)
+        solved = solve_orbits(inputs) if solves_orbits(self.options) else None  # anew: no station left out may help
+        days = read_days(inputs, solved=solved) if solved else self.store.days(inputs)
+        return Sets(fit_rays(days, inputs, self.options).sets)
 
     def score(self, name: str, sets: Sets, positions_span_s: tuple[float, float]) -> StationScore:
         inputs = self.inputs.only([name])

@@ -2,8 +2,10 @@
 
 import re
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import product
+from unittest import mock
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from ionocorr.inputs.gathering import gather
 from ionocorr.observe.civil_bias import with_civil_links
 from ionocorr.observe.levelling import levelled_tecu
 from ionocorr.observe.network import read_days
+from ionocorr.observe.solved_orbits import solve_orbits
 from ionocorr.scoring.scores import OURS
 from ionocorr.simulate.scenario import Scenario
 from tests.benchmarks.common import data_folder, show
@@ -73,6 +76,26 @@ def untuned():
     row("128 bytes", "netherlands-2021-001", ("ZEGV", "EIJS"), FitOptions())
     row("128 bytes", "europe-2020-001", ("BRUX", "BOR1"), FitOptions())
     base_row("alone", "svalbard-2024-124", "NYA1", "NYA1", FitOptions())
+
+
+def solved():
+    """With GPS's broadcast orbits alone: fitted to GPS, and with the other orbits solved. GPS's rays are scored."""
+    for name, stations, budget_bytes in (
+        ("europe-2020-001", ("BRUX", "BOR1"), 128),
+        ("netherlands-2021-001", ("ZEGV", "EIJS"), 128),
+        (*EUROPE, 128),
+        (*SOUTH_AMERICA, 512),
+    ):
+        folder, options = data_folder(name), FitOptions(budget_bytes=budget_bytes)
+        paths = [folder / "obs", *folder.glob("products/brdc*")]
+        with mock.patch("ionocorr.scoring.validate.solves_orbits", return_value=False), ThreadPoolExecutor(1) as here:
+            report(f"{name}, GPS alone", ionocorr.validate(paths, options, stations, executor=here))
+        report(f"{name}, with solved orbits", ionocorr.validate(paths, options, stations))
+        (orbits,) = solve_orbits(gather(paths)).values()
+        found = orbits.samples
+        true_m = gather(products_of(name)).orbits.positions_m(found["satellite"], found["gps_seconds"])
+        median_km, most_km = np.nanpercentile(np.linalg.norm(found["position_m"] - true_m, axis=1) / 1e3, [50, 100])
+        print(f"  from the published orbits: median {median_km:.1f} km, at most {most_km:.1f} km", flush=True)
 
 
 def bases():
@@ -153,6 +176,6 @@ def sigmas():
 
 
 if __name__ == "__main__":
-    for part in (networks, untuned, bases, leads, yesterday, level, biases, sigmas):
+    for part in (networks, untuned, solved, bases, leads, yesterday, level, biases, sigmas):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

@@ -34,6 +34,7 @@ class ObservationHeader:
     """What the records so far have said."""
 
     version: float = 0.0
+    system: str = "M"  # the letter of the file's one constellation, or M for mixed
     marker: str = ""
     time_system: str = "GPS"
     leap_seconds: int | None = None  # GPS minus UTC
@@ -63,6 +64,11 @@ class ObservationHeader:
                 _RECORDS[label](self, text[:60])
             except (ValueError, IndexError, KeyError):
                 raise InputError(f"cannot read the {label} record {text[:60].rstrip()!r}", name, number) from None
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether the file may hold more than one constellation."""
+        return self.system == "M" if self.version < 3 else len(self.types) > 1
 
     def check_types(self, name: str, number: int) -> None:
         if not self.types:
@@ -122,7 +128,8 @@ def _version(header: ObservationHeader, text: str) -> None:
     header.version = float(text[:20])
     if text[20:].lstrip()[0] not in "Oo" or not 1 <= header.version < 5:
         raise ValueError
-    header.time_system = _OWN_TIME_SYSTEM.get(text[40], "GPS")
+    header.system = text[40].strip() or "G"
+    header.time_system = _OWN_TIME_SYSTEM.get(header.system, "GPS")
     header.scales = {}
 
 
