@@ -79,6 +79,7 @@ def test_the_default_method_gains_by_an_altimeter_over_four_storms(tmp_path):
         solutions = solve_by_default(rays), solve_by_default(rays, passes)
         squares += [sea_error_tecu(scenario, solution.estimate, BETWEEN) ** 2 for solution in solutions]
     assert squares[1] < squares[0]
+    assert np.sqrt(squares[0] / 4) < 2.5  # a plasmasphere that takes up the storm's misfit doubles this
 
 
 def test_the_default_method_gives_each_spacecraft_a_bias(tmp_path):

@@ -23,7 +23,7 @@ from ionocorr.models.filter.prior import Prior
 
 _FLUX_MEMORY_H = 2000.0  # a flux that moved faster would chase the weather, and spoil forecasts
 _LONE_FLUX_MEMORY_H = 100.0  # where no layer follows the climate, the flux has to
-_CLIMATE_KM, _TRAITS_KM, _MAPPING_KM = 330.0, 400.0, 350.0
+_TRAITS_KM, _MAPPING_KM = 400.0, 350.0
 _PATHS_KEPT = 6
 _PLASMASPHERE_TECU = 3.0
 
@@ -156,7 +156,8 @@ class _Paths:
     def __init__(self, layers: Field, lines: Sightlines) -> None:
         if layers.prior.climate:
             self.peak = lines.pierce(_TRAITS_KM)[0]
-            self.peak_dip_deg, self.climate_slant = quick_dip_latitude_deg(self.peak), lines.pierce(_CLIMATE_KM)[1]
+            self.peak_dip_deg = quick_dip_latitude_deg(self.peak)
+            self.climate_slant = lines.pierce(layers.prior.climate_km)[1]
         self.means_tecu = sum(layer.mean_slant_tecu(lines) for layer in layers.layers_with_means)
         self._crossings = []
         for basis in layers.bases:

@@ -44,6 +44,7 @@ class Layer:
     magnetic: bool = False  # turning with the Sun, it keeps to magnetic latitudes
     mirror: float = 0.0  # the share of its variance that is the same either side of the magnetic equator
     traits: tuple[float, ...] = (0, 0, 0, 0)  # the logarithm of its sigma rises by this much with each climate trait
+    grows: bool = True  # whether the filter may scale its sigma up, as well as down
 
     def covariance(self, first: Floats, second: Floats) -> Floats:
         """Between unit vectors, in TECU squared."""

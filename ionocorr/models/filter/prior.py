@@ -11,6 +11,7 @@ class Prior:
     layers: tuple[Layer, ...]
     published: bool = False  # levelled TEC with the published variances, and nothing scaled from the data
     climate: bool = False  # its layers follow the climate; those stored in states of version 1 followed the Sun alone
+    climate_km: float = 330.0  # the shell whose mapping takes the climate to the slant
 
     @property
     def outdated(self) -> bool:
@@ -33,13 +34,16 @@ DEFAULT = Prior(
         # The F layer's underside, and its top
         Layer(245, 0.53, 33, 1.8, 1.1, 40, 0.5, 4.2, follows=1.2, traits=(0.2, 0.35, 0.35, -0.1)),
         Layer(400, 0.48, 12, 1.4, 1.0, 80, follows=0.6, traits=(0.95, 0.6, 0.4, -0.1)),
-        # The topside, and the plasmasphere
+        # The topside
         Layer(1900, 0.58, 23, 3, 1.0, 32, 0.5, -0.5, -0.15, mirror=0.45, traits=(0, -0.15, -0.15, 0.1), cells=18),
-        Layer(5000, 1.5, 58, 15, 1.8, 12, 0.7, follows=0.1, mean_tecu=3, traits=(0, -0.45, 0, 0.25), cells=12),
+        # The plasmasphere. From the ground it looks much like the receivers' biases, so if its sigma grew in a storm,
+        # it would take up the F layer's misfit and drag the level along.
+        Layer(5000, 0.8, 58, 15, 1.8, 12, 0.7, 0, 0.1, mean_tecu=3, traits=(0, -0.45, 0, 0.25), cells=12, grows=False),
         # Travelling disturbances
         Layer(250, 0.2, 5.5, 0.47, 0.31, 84, 0.9, 0.7, follows=0.75, traits=(0, 0.25, 0.4, 0.05)),
     ),
     climate=True,
+    climate_km=420.0,  # with the topside, the content's centre lies well above the F layer's peak
 )
 
 # The paper's covariance of the background's errors: P_ij = 0.1 x_i x_j exp(-d_ij / 100 km), with x its vertical TEC.

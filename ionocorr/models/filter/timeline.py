@@ -20,7 +20,7 @@ from ionocorr.models.filter.remainder import Remainder
 LONGEST_GAP_STEPS = 3 * 96  # after a longer silence, a state says nothing any more
 _LINES_AT_ONCE = 4096
 # The shells' heights are not the true profile's, and the receivers' biases hide the difference: an error of the level.
-_LEVEL_TECU, _LEVEL_SHARE = 0.45, 0.005
+_LEVEL_TECU, _LEVEL_SHARE = 0.3, 0.005
 _MAPPING_KM = 350  # the shell whose mapping takes a vertical sigma to the slant
 _LEAST_TECU, _ROUNDING_TECU = 0.8, 0.2  # the vertical TEC that no answer falls below, and how softly it gets there
 _KEPT_OF_NEW, _KEPT_OF_KNOWN, _HALF_FADED_STEPS = 0.25, 0.8, 10

@@ -147,7 +147,7 @@ class Tracker:
             rows = of_rays(rays, pieces, ends, False, False, lambda keys: np.zeros(0, int))
             variance = np.r_[np.ones(len(self.layers.layer_of)), self.layers.dynamics.change_variance]
             ratio = np.median(rows.observed**2 / (rows.design**2 @ variance + rows.variance)) / _CHI_SQUARE_MEDIAN
-            self.weights.scales *= np.clip(ratio, *_FIRST_SCALE_RANGE)
+            self.weights.rescale(np.clip(ratio, *_FIRST_SCALE_RANGE), self.layers)
         variance = self.layers.variance(self.weights.scales)
         self.kalman = Filter.at_rest(self.layers.dynamics, variance, random_at(step, LAY))
 

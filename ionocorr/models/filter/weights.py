@@ -78,7 +78,12 @@ class Weights:
         totals = np.array([evidence[part].sum(axis=0) for part in layers.parts])
         ratios = np.minimum(totals[:, 0] / np.maximum(totals[:, 1:].mean(axis=1), 1e-300), _MOST_EVIDENCE)
         growth = _SCALE_GAIN * (ratios - 1) + _SURGE_GAIN * np.maximum(ratios - _SURGE_RATIO, 0)
-        self.scales = np.clip(self.scales * (1 + growth), *_SCALE_RANGE)
+        self.rescale(1 + growth, layers)
+
+    def rescale(self, factors: Floats, layers: Field) -> None:
+        least, most = _SCALE_RANGE
+        grows = [layer.grows for layer in layers.prior.layers]
+        self.scales = np.clip(self.scales * factors, least, np.where(grows, most, 1.0))
 
 
 @dataclass
