@@ -19,7 +19,7 @@ from ionocorr.fitting.unused_inputs import name_unused_in_fit
 from ionocorr.formats.kinds import Holds
 from ionocorr.formats.products.coordinates import site_code
 from ionocorr.inputs.gathering import Inputs, sort_files
-from ionocorr.inputs.processes import local_executor
+from ionocorr.inputs.processes import cores, local_executor
 from ionocorr.inputs.spans import span_text
 from ionocorr.inputs.unused import name_unused
 from ionocorr.models.estimate import Estimate
@@ -74,10 +74,13 @@ def validate(
         inputs = inputs.only(asked)
     span_s = options.start_s or -math.inf, options.end_s or math.inf
     with each_message_once(), ray_store() as store, ExitStack() as stack:
+        most_jobs = len(asked or inputs.stations)
+        jobs = _Jobs(executor or stack.enter_context(local_executor(most_jobs)), stack)
+        for _ in range(0 if executor else min(most_jobs, cores())):
+            jobs.start(_warm_up)
         names = _read_stations(inputs, store, asked, span_s, executor)
         work = _Work(inputs, store, rivals_of(inputs), options, span_s, smooth)
         work = work.portable() if executor else work
-        jobs = _Jobs(executor or stack.enter_context(local_executor(len(names))), stack)
         if given is None:
             return _leave_out(work, names, plan_folds(store.stations, names, folds or DEFAULT_FOLDS), jobs)
         futures = [jobs.start(work.score, name, given, _within(given, span_s)) for name in names]
@@ -88,6 +91,10 @@ def validate(
         raise InputError(f"{cause}. {what_is_covered(given)}", inputs.name)
     unnamed = "the given map" if given.is_map else "the given sets"
     return Validation(scores, unnamed if isinstance(sets, Sets) else str(sets))
+
+
+def _warm_up() -> None:
+    """To find this job, a worker starts and imports the library, while the stations are still being read."""
 
 
 def check_only_span(options: FitOptions, folds: int | None) -> None:

@@ -7,8 +7,10 @@ The smoother is the fast state smoother of Durbin and Koopman (Time Series Analy
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from scipy import linalg
@@ -77,7 +79,7 @@ class Step:
         """Take the smoother's adjoint back over the updates, in place. Its last columns are the filter's."""
         for design, spread, innovations in reversed(self.batches):
             known = adjoint[: design.shape[1]]
-            left = -spread @ known
+            left = -(spread @ known.astype(np.float32))
             left[:, -innovations.shape[1] :] += innovations
             known += design.T @ left
 
@@ -170,14 +172,24 @@ class Filter:
         return step
 
     def update(
-        self, design: Floats, observed: Floats, variance: Floats, random: np.random.Generator, step: Step | None
+        self,
+        design: Floats,
+        observed: Floats,
+        variance: Floats,
+        random: np.random.Generator,
+        step: Step | None,
+        beside: Executor | None = None,
     ) -> Residuals:
         """Take in a batch of observations, each down-weighted by how far it lies from all the others.
 
         Only an observation's own variance grows. So one that no other checks is still believed: it has more likely met
         a steep gradient than a fault. What the smoother needs is kept in `step`, if one is given.
+        `beside` is a thread that takes half of the largest products.
         """
-        spread: Floats = design @ self.covariance
+        spread: Floats = np.empty(design.shape)
+        half = len(self.covariance) // 2
+        halves = slice(half), slice(half, None)
+        _share(beside, *(partial(np.matmul, design, self.covariance[:, part], out=spread[:, part]) for part in halves))
         predicted = spread @ design.T
         innovations = -design @ self.columns
         innovations[:, 0] += observed
@@ -196,7 +208,7 @@ class Filter:
             precision = np.einsum("ij,ij->j", whiten, whiten)
         innovations = whiten @ (innovations + draw(random, weighted))
         spread, design = _triangle_times(whiten, spread), _triangle_times(whiten, design)
-        self._apply(design, spread, innovations, step)
+        self._apply(design, spread, innovations, step, beside)
         return Residuals(sigmas, redundancy, design.T @ innovations)
 
     def bound(
@@ -220,12 +232,35 @@ class Filter:
         self._apply(whiten * design[None], whiten * spread[None], whiten * innovations, step)
         return short
 
-    def _apply(self, design: Floats, spread: Floats, innovations: Floats, step: Step | None) -> None:
+    def _apply(
+        self, design: Floats, spread: Floats, innovations: Floats, step: Step | None, beside: Executor | None = None
+    ) -> None:
         """All three are whitened."""
+        covariance, half = self.covariance, len(self.covariance) // 2
+        first, second = spread[:, :half], spread[:, half:]
+
+        def on_diagonal() -> None:
+            covariance[:half, :half] -= first.T @ first
+            covariance[half:, half:] -= second.T @ second
+
+        def off_diagonal() -> None:
+            covariance[half:, :half] -= second.T @ first
+            covariance[:half, half:] = covariance[half:, :half].T
+
+        _share(beside, on_diagonal, off_diagonal)
         self.columns += spread.T @ innovations
-        self.covariance -= spread.T @ spread
         if step:
             step.add(design, spread, innovations)
+
+
+def _share(beside: Executor | None, own: Callable[[], object], other: Callable[[], object]) -> None:
+    """Do two jobs, the other on a second thread if that is free in time. Who does it changes no bit of the result."""
+    future = beside.submit(other) if beside else None
+    own()
+    if future is None or future.cancel():
+        other()
+    else:
+        future.result()
 
 
 def _mean_beyond(cut: float) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
@@ -33,6 +34,7 @@ _NEW_GROUND_KM = 300.0  # a station this far from all others makes the layers be
 _LOOKING_UP_STEPS = 8  # for so long the bias of a sensor that looks up from orbit holds
 _JUMP_SIGMAS = 4.0
 _CODE_EVERY = 2  # steps; successive pieces' multipath is too alike to count twice
+_STEPS_TRACED_AHEAD = 2
 _FLUX_SIGMA_SHARE = 0.08
 _FIRST_SCALE_RANGE = 0.5, 1e3
 _UPGRADE_RAYS, _UPGRADE_NS = 100, 2.0  # the receivers' biases are loosened, as the old level may have been wrong
@@ -76,9 +78,18 @@ class Tracker:
         self, rays: Rays, pieces: Pieces, until_s: float, soundings: Sequence[Soundings], navigation: Navigation | None
     ) -> Iterator[State]:
         """`take`, for a caller that has cut the rays already, and may have other sensors' soundings."""
-        for step in np.unique(pieces.step).tolist():
-            if (self.step is None or step > self.step) and (step + 1) * WINDOW_S <= until_s:
-                self._take_step(rays, pieces.during(step), soundings, navigation, step)
+        steps = np.unique(pieces.step).tolist()
+        steps = [step for step in steps if (self.step is None or step > self.step) and (step + 1) * WINDOW_S <= until_s]
+        # In hindsight the layers stay as the first step leaves them, so a second thread can trace the rays of the next
+        # steps. Soundings would use the field's caches at the same time.
+        ahead = _STEPS_TRACED_AHEAD if self.history is not None and not soundings else 0
+        traced: dict[int, Future[Ends]] = {}
+        with ThreadPoolExecutor(1, "ionocorr-filter") as beside:
+            for count, step in enumerate(steps, 1):
+                self._take_step(rays, pieces.during(step), soundings, navigation, step, traced.pop(step, None), beside)
+                for later in steps[count : count + ahead]:
+                    if later not in traced:
+                        traced[later] = beside.submit(Ends.of, rays, pieces.during(later), self.layers, later)
                 yield self.state()
 
     def state(self) -> State:
@@ -88,7 +99,14 @@ class Tracker:
         return replace(state, remainder=self.remainder, lifted_tecu=self.level.lifted_tecu, first_step=self.first_step)
 
     def _take_step(
-        self, rays: Rays, pieces: Pieces, soundings: Sequence[Soundings], navigation: Navigation | None, step: int
+        self,
+        rays: Rays,
+        pieces: Pieces,
+        soundings: Sequence[Soundings],
+        navigation: Navigation | None,
+        step: int,
+        traced: Future[Ends] | None,
+        beside: Executor,
     ) -> None:
         is_new_day = self.step is None or self.step * WINDOW_S // DAY_S < step * WINDOW_S // DAY_S
         is_first = self._lay(rays, pieces, step)
@@ -104,11 +122,11 @@ class Tracker:
             gps_seconds=(step + 1) * WINDOW_S,
             random=random,
         )
-        ends = Ends.of(rays, pieces, self.layers, step)
+        ends = traced.result() if traced else Ends.of(rays, pieces, self.layers, step)
         with_code = published or is_first or step % _CODE_EVERY == 0
         parts = [of_rays(rays, pieces, ends, published, with_code, find), *self._sounded(soundings, step, find, random)]
         if len(equations := Equations.join(parts) if len(parts) > 1 else parts[0]):
-            self._update(equations, random, record)
+            self._update(equations, random, record, beside)
         if not published:
             self.level.hold(self.kalman, ends, random, record)
         self.remainder = None
@@ -194,7 +212,7 @@ class Tracker:
             if len(now := sensor.select(sensor.gps_seconds // WINDOW_S == step)):
                 yield of_soundings(now, self.layers, step, find)
 
-    def _update(self, equations: Equations, random: np.random.Generator, record: Step | None) -> None:
+    def _update(self, equations: Equations, random: np.random.Generator, record: Step | None, beside: Executor) -> None:
         """Each batch is spread over the whole network, so that a bad station always meets good ones."""
         variance, width = self.weights.variance(equations), len(self.kalman.columns)
         sigmas, redundancy = np.zeros((2, len(equations)))
@@ -202,7 +220,7 @@ class Tracker:
         batches = math.ceil(len(equations) / BATCH_ROWS)
         for rows in (np.arange(first, len(equations), batches) for first in range(batches)):
             batch = equations[rows]
-            left = self.kalman.update(batch.full_design(width), batch.observed, variance[rows], random, record)
+            left = self.kalman.update(batch.full_design(width), batch.observed, variance[rows], random, record, beside)
             sigmas[rows], redundancy[rows] = left.sigmas, left.redundancy
             pull += left.pull
         residuals = Residuals(sigmas, redundancy, pull)

@@ -1,5 +1,7 @@
 """The filter and smoother against the dense Gaussian formulas."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -23,7 +25,7 @@ def prior_covariance():
     return full.reshape(STEPS * 2 * MODES, -1)
 
 
-def run(batches, rows):
+def run(batches, rows, beside=None):
     """Returns the filter, the smoothed columns, and the dense posterior's mean and covariance."""
     random = np.random.default_rng(1)
     kalman = Filter.at_rest(DYNAMICS, VARIANCE, random)
@@ -36,7 +38,7 @@ def run(batches, rows):
             design = random.normal(size=(rows, 2 * MODES))
             designs.append(np.kron(np.eye(STEPS)[number], design))
             observed.append(designs[-1] @ truth + random.uniform(-0.3, 0.3, rows))
-            kalman.update(design, observed[-1], np.full(rows, 0.5), random, steps[-1])
+            kalman.update(design, observed[-1], np.full(rows, 0.5), random, steps[-1], beside)
     design = np.vstack(designs)
     gain = prior @ design.T @ np.linalg.inv(design @ prior @ design.T + 0.5 * np.eye(len(design)))
     return kalman, smooth(start, steps), gain @ np.concatenate(observed), prior - gain @ design @ prior
@@ -49,6 +51,13 @@ def test_filter_and_smoother_give_the_posterior(batches, rows):
     assert kalman.covariance == pytest.approx(covariance[-2 * MODES :, -2 * MODES :], abs=1e-8)
     ratio = np.mean(smoothed[:, :, 1:] ** 2, axis=2).ravel() / np.diag(covariance)
     assert ratio.mean() == pytest.approx(1, abs=0.2)
+
+
+def test_a_second_thread_changes_no_bit():
+    with ThreadPoolExecutor(1) as beside:
+        shared, alone = run(5, 7, beside), run(5, 7)
+    assert np.array_equal(shared[0].covariance, alone[0].covariance)
+    assert np.array_equal(shared[1], alone[1])
 
 
 def test_an_outlier_is_found_and_moves_nothing():
