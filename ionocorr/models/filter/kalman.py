@@ -21,6 +21,7 @@ from ionocorr.models.cholesky import inverse_root
 MEMBERS = 48
 BATCH_ROWS = 400  # observations are taken this many at a time, which keeps the cost linear in their number
 OUTLIER_SIGMAS = 3.0  # a residual beyond this loses weight
+_CACHED_ROWS = 32
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,22 @@ class Dynamics:
     def advance(self, rows: Floats) -> None:
         """Multiply by the transition matrix, in place."""
         size = len(self.slow_root)
-        value, change = rows[:size], rows[size : 2 * size]
-        change *= (self.slow_root * self.fast_root)[:, None]
-        change -= ((1 - self.slow_root) * (1 - self.fast_root))[:, None] * value
+        self._advance(rows[:size], rows[size : 2 * size], slice(None))
+
+    def advance_covariance(self, covariance: Floats) -> None:
+        """Multiply by it from both sides, in place: a few rows at a time, as those stay in the processor's cache."""
+        size = len(self.slow_root)
+        values, changes, constants = np.split(covariance, [size, 2 * size])
+        for modes in (slice(start, start + _CACHED_ROWS) for start in range(0, size, _CACHED_ROWS)):
+            self._advance(values[modes], changes[modes], modes)
+            self.advance(values[modes].T)
+            self.advance(changes[modes].T)
+        self.advance(constants.T)
+
+    def _advance(self, value: Floats, change: Floats, modes: slice) -> None:
+        slow, fast = self.slow_root[modes, None], self.fast_root[modes, None]
+        change *= slow * fast
+        change -= (1 - slow) * (1 - fast) * value
         value += change
 
     def retreat(self, rows: Floats) -> None:
@@ -162,8 +176,7 @@ class Filter:
         self.dynamics.advance(self.columns)
         self.columns[: 2 * size] += np.tile(step.noise, (2, 1))
         self.columns[2 * size :] += draw(random, drift_variance)
-        self.dynamics.advance(self.covariance)
-        self.dynamics.advance(self.covariance.T)
+        self.dynamics.advance_covariance(self.covariance)
         for row in (0, size):
             for column in (0, size):
                 self.covariance[row + np.arange(size), column + np.arange(size)] += noise

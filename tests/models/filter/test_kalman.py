@@ -53,6 +53,16 @@ def test_filter_and_smoother_give_the_posterior(batches, rows):
     assert ratio.mean() == pytest.approx(1, abs=0.2)
 
 
+def test_a_large_covariance_advances_as_by_the_transition_matrix():
+    random = np.random.default_rng(3)
+    dynamics, transition = Dynamics(*random.random((2, 75))), np.eye(2 * 75 + 4)
+    dynamics.advance(transition)
+    covariance = np.cov(random.normal(size=(len(transition), 200)))
+    expected = transition @ covariance @ transition.T
+    dynamics.advance_covariance(covariance)
+    assert np.allclose(covariance, expected)
+
+
 def test_a_second_thread_changes_no_bit():
     with ThreadPoolExecutor(1) as beside:
         shared, alone = run(5, 7, beside), run(5, 7)
