@@ -7,6 +7,7 @@ import tempfile
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 import psutil
@@ -42,12 +43,11 @@ def best_time_s(function, repeats=3):
     return min(times)
 
 
-def _resident_bytes(process):
+def _resident_bytes(processes):
     total = 0
-    with suppress(psutil.Error):
-        for member in (process, *process.children(recursive=True)):
-            with suppress(psutil.Error):
-                total += member.memory_info().rss
+    for process in processes:
+        with suppress(psutil.Error):
+            total += process.memory_info().rss
     return total
 
 
@@ -56,8 +56,11 @@ def measure(*command):
     with tempfile.TemporaryFile("w+") as stdout, tempfile.TemporaryFile("w+") as stderr:
         before, start, peak = os.times(), time.perf_counter(), 0
         process = subprocess.Popen([str(word) for word in command], stdout=stdout, stderr=stderr)
-        watched = psutil.Process(process.pid)
+        watched, samples = [psutil.Process(process.pid)], count()
         while process.poll() is None:
+            if next(samples) % 25 == 0:  # searching at every sample takes a tenth of a core from the command
+                with suppress(psutil.Error):
+                    watched[1:] = watched[0].children(recursive=True)
             peak = max(peak, _resident_bytes(watched))
             time.sleep(0.02)
         wall_s, after = time.perf_counter() - start, os.times()
