@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -63,10 +64,7 @@ class Issuer:
         self._busy = sorted({*self._busy, *np.unique(rays.gps_seconds // WINDOW_S).astype(int).tolist()})
 
     def region(self, window: float = math.inf) -> Region:
-        if self._region:
-            return self._region
-        sites_deg = self._sites_deg(window)
-        return Region.around([lat for lat, _ in sites_deg], [lon for _, lon in sites_deg], MARGIN_KM)
+        return self._region or _region_around(tuple(self._sites_deg(window)))
 
     def _sites_deg(self, window: float) -> list[tuple[float, float]]:
         """Of the stations that the window may know of."""
@@ -103,6 +101,11 @@ class Issuer:
         self._klobuchar_until_s = (start_s // DAY_S + 1) * DAY_S
         frames = klobuchar_frames(terms, start_s, self._klobuchar_until_s - start_s)
         return frames if self._budget_bytes - len(frames) >= MIN_BUDGET_BYTES else b""
+
+
+@lru_cache(1)
+def _region_around(sites_deg: tuple[tuple[float, float], ...]) -> Region:
+    return Region.around([lat for lat, _ in sites_deg], [lon for _, lon in sites_deg], MARGIN_KM)
 
 
 def _answers(estimate: Estimate, region: Region, window: int) -> bool:

@@ -10,7 +10,7 @@ from ionocorr.models.estimate import Estimate
 from ionocorr.packing.issuer import Issuer
 
 LEAST_WINDOWS = 48  # fewer are not worth a process
-_OWN_SHARE = 0.52  # the helper must first be sent the estimate
+_OWN_SHARE = 0.55  # the helper must first be sent the estimate
 
 
 def prepare(helper: Executor) -> None:

@@ -12,6 +12,7 @@ from ionocorr.geodesy.timescales import WINDOW_S
 from ionocorr.models.filter.bias_states import RECEIVER, SATELLITE, SENSOR, Key
 from ionocorr.models.filter.field import Field
 from ionocorr.models.filter.pieces import Pieces
+from ionocorr.models.filter.tracing import Traced
 from ionocorr.observe.rays import Rays
 from ionocorr.observe.soundings import Soundings
 
@@ -61,24 +62,15 @@ class Equations:
         return design
 
 
-@dataclass(frozen=True)
-class Ends:
-    """The field along each piece's last ray, and then along each one's first."""
-
-    lines: Sightlines
-    tecu: Floats  # the background
-    design: Floats  # from a step's values and changes to the departure from it
-    traits: Floats | None
-
-    @classmethod
-    def of(cls, rays: Rays, pieces: Pieces, field: Field, step: int) -> "Ends":
-        lines = rays.lines[np.r_[pieces.last, pieces.first]]
-        along = field.along(lines)
-        return cls(lines, *field.design(lines, step, along), along.traits)
+def ends_of(rays: Rays, pieces: Pieces) -> Sightlines:
+    """Each piece's last ray, and then each one's first."""
+    return rays.lines[np.r_[pieces.last, pieces.first]]
 
 
-def of_rays(rays: Rays, pieces: Pieces, seen: Ends, published: bool, with_code: bool, find: FindConstants) -> Equations:
-    """GLONASS gives no code rows: a receiver's bias differs for each of its channels."""
+def of_rays(
+    rays: Rays, pieces: Pieces, seen: Traced, published: bool, with_code: bool, find: FindConstants
+) -> Equations:
+    """`seen` is along `ends_of` the pieces. GLONASS gives no code rows: a receiver's bias differs by channel."""
     count, last = len(pieces), pieces.last
     ends, tecu, design = seen.lines, seen.tecu, seen.design
     owner = np.array([station.name for station in rays.stations])[rays.station[last]]

@@ -114,11 +114,15 @@ class Field:
         factors = [(expected_tecu / NOMINAL_TECU) ** layer.follows for layer in self.prior.layers]
         return Along(tecu + paths.means_tecu, unknown_tecu, paths.designs(lines.gps_seconds), factors)
 
-    def design(self, lines: Sightlines, step: int, along: "Along | None" = None) -> tuple[Floats, Floats]:
+    def design(self, lines: Sightlines, step: int | Ints, along: "Along | None" = None) -> tuple[Floats, Floats]:
         """The background, and the matrix from a step's values and changes to the departure from it."""
         along = along or self.along(lines)
-        matrix = np.column_stack([*along.each_layer(basis.modes for basis in self.bases), along.unknown_tecu])
-        return along.tecu, np.hstack([matrix, matrix * phase(lines, step)[:, None]])
+        matrix = np.empty((len(lines), 2 * len(self.layer_of)))
+        values, changes = np.hsplit(matrix, 2)
+        layers = along.each_layer(basis.modes for basis in self.bases)
+        np.concatenate([*layers, along.unknown_tecu[:, None]], axis=1, out=values)
+        np.multiply(values, phase(lines, step)[:, None], out=changes)
+        return along.tecu, matrix
 
     def _along_thin_shell(self, lines: Sightlines, background: Background, analysis_s: float | None) -> "Along":
         """As published: the background is read at the pierce point, and all is mapped by CODE's modified function.
@@ -190,6 +194,6 @@ class Along:
         return [(design @ columns) * factor[:, None] for design, columns, factor in parts]
 
 
-def phase(lines: Sightlines, step: int) -> Floats:
+def phase(lines: Sightlines, step: int | Ints) -> Floats:
     """From -1 at the step's start to 0 at its end."""
     return (lines.gps_seconds - (step + 1) * WINDOW_S) / WINDOW_S

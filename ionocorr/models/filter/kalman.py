@@ -21,7 +21,7 @@ from ionocorr.models.cholesky import inverse_root
 MEMBERS = 48
 BATCH_ROWS = 400  # observations are taken this many at a time, which keeps the cost linear in their number
 OUTLIER_SIGMAS = 3.0  # a residual beyond this loses weight
-_CACHED_ROWS = 32
+_CACHED_ROWS = 96
 
 
 @dataclass(frozen=True)

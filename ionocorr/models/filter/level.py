@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ionocorr.models.filter.equations import Ends
 from ionocorr.models.filter.kalman import Filter, Step
+from ionocorr.models.filter.tracing import Traced
 
 _POLAR_FLOOR_TECU, _EQUATORIAL_FLOOR_TECU = 1.0, 3.0  # vertical: what the plasmasphere leaves in the deepest night
 _FLOOR_SIGMA_TECU = 0.5
@@ -36,7 +36,7 @@ class Level:
             return "the data ask for TEC below zero"
         return "more hours, a night, more stations or a bias file would fix it"
 
-    def hold(self, kalman: Filter, ends: Ends, random: np.random.Generator, record: Step | None) -> None:
+    def hold(self, kalman: Filter, ends: Traced, random: np.random.Generator, record: Step | None) -> None:
         """Bound the lowest of the step's rays from below. Through the biases, that holds the level all day."""
         count = len(ends.lines) // 2
         points, slant = ends.lines[:count].pierce(450)

@@ -16,6 +16,7 @@ from ionocorr.models.filter.kalman import smooth
 from ionocorr.models.filter.pieces import Pieces
 from ionocorr.models.filter.remainder import Misfit, whole_arc_means
 from ionocorr.models.filter.timeline import State, Timeline
+from ionocorr.models.filter.tracing import layers_tecu
 from ionocorr.models.filter.tracker import Tracker
 from ionocorr.models.filter.weights import Tally
 from ionocorr.observe.rays import Rays
@@ -99,7 +100,10 @@ class Filtering:
     def _with_remainders(self, states: list[State], rays: Rays, pieces: Pieces, trust: Floats) -> list[State]:
         if self.tracker.prior.published:
             return states
-        misfits = [Misfit.of(rays, pieces.during(state.step), state.step, state.layers_tecu) for state in states]
+        phases = [Misfit.of(rays, pieces.during(state.step), state.step) for state in states]
+        estimates = [state.columns[:, 0] for state in states]
+        layers = layers_tecu(states[0].field, states[0].step, estimates, [phase.nodes for phase in phases])
+        misfits = [phase.less(tecu) for phase, tecu in zip(phases, layers, strict=True)]
         return [
             replace(state, remainder=misfit.remainder(means_tecu, trust))
             for state, misfit, means_tecu in zip(states, misfits, whole_arc_means(misfits, rays.arc), strict=True)

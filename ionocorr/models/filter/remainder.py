@@ -6,7 +6,7 @@ is taken to be the arc's mean.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -78,13 +78,17 @@ class Misfit:
     weights: Floats  # of each piece in its arc's mean
 
     @classmethod
-    def of(cls, rays: Rays, pieces: Pieces, step: int, layers: Callable[[Sightlines], Floats]) -> "Misfit":
+    def of(cls, rays: Rays, pieces: Pieces, step: int) -> "Misfit":
+        """The phase itself, until the layers are taken off with `less`."""
         pieces = pieces[pieces.nodes[:, 0] < pieces.nodes[:, 1]]
         nodes = rays.lines[pieces.nodes.T.ravel()]
-        tecu = pieces.node_tecu.T - layers(nodes).reshape(2, -1)
         calm_tecu = _CALM_TECU / np.sin(np.radians(rays.elevation_deg[pieces.last]))
         weights = pieces.rows / (calm_tecu**2 + ROUGHNESS_WEIGHT * pieces.roughness_tecu2)
-        return cls(step, pieces, rays.station[pieces.last], nodes, tecu, weights)
+        return cls(step, pieces, rays.station[pieces.last], nodes, pieces.node_tecu.T, weights)
+
+    def less(self, layers_tecu: Floats) -> "Misfit":
+        """`layers_tecu` is along `nodes`."""
+        return replace(self, tecu=self.tecu - layers_tecu.reshape(2, -1))
 
     def remainder(self, constants_tecu: Floats, trust: Floats) -> Remainder:
         """`trust` scales each station's values, so that a faulty one's are not handed to its neighbours."""

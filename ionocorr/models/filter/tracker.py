@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
@@ -17,7 +17,7 @@ from ionocorr.geodesy.timescales import DAY_S, WINDOW_S
 from ionocorr.models.background import Background
 from ionocorr.models.climate import flux_behind
 from ionocorr.models.filter.bias_states import RECEIVER, SENSOR, UNKNOWN_SIGMA, BiasStates
-from ionocorr.models.filter.equations import CODE, Ends, Equations, FindConstants, of_rays, of_soundings
+from ionocorr.models.filter.equations import CODE, Equations, FindConstants, ends_of, of_rays, of_soundings
 from ionocorr.models.filter.field import Field
 from ionocorr.models.filter.kalman import BATCH_ROWS, Filter, Residuals, Step
 from ionocorr.models.filter.layers import whole_sky
@@ -26,6 +26,7 @@ from ionocorr.models.filter.pieces import Pieces
 from ionocorr.models.filter.prior import DEFAULT, Prior
 from ionocorr.models.filter.remainder import Misfit, Remainder, RunningMeans
 from ionocorr.models.filter.timeline import LAY, LONGEST_GAP_STEPS, PREDICT, UPDATE, UPGRADE, State, random_at
+from ionocorr.models.filter.tracing import Traced, trace_steps
 from ionocorr.models.filter.weights import Tally, Weights
 from ionocorr.observe.rays import Rays, Station
 from ionocorr.observe.soundings import Soundings
@@ -34,7 +35,6 @@ _NEW_GROUND_KM = 300.0  # a station this far from all others makes the layers be
 _LOOKING_UP_STEPS = 8  # for so long the bias of a sensor that looks up from orbit holds
 _JUMP_SIGMAS = 4.0
 _CODE_EVERY = 2  # steps; successive pieces' multipath is too alike to count twice
-_STEPS_TRACED_AHEAD = 2
 _FLUX_SIGMA_SHARE = 0.08
 _FIRST_SCALE_RANGE = 0.5, 1e3
 _UPGRADE_RAYS, _UPGRADE_NS = 100, 2.0  # the receivers' biases are loosened, as the old level may have been wrong
@@ -80,16 +80,14 @@ class Tracker:
         """`take`, for a caller that has cut the rays already, and may have other sensors' soundings."""
         steps = np.unique(pieces.step).tolist()
         steps = [step for step in steps if (self.step is None or step > self.step) and (step + 1) * WINDOW_S <= until_s]
-        # In hindsight the layers stay as the first step leaves them, so a second thread can trace the rays of the next
-        # steps. Soundings would use the field's caches at the same time.
-        ahead = _STEPS_TRACED_AHEAD if self.history is not None and not soundings else 0
-        traced: dict[int, Future[Ends]] = {}
+        traced: Iterator[Traced] = iter(())
         with ThreadPoolExecutor(1, "ionocorr-filter") as beside:
-            for count, step in enumerate(steps, 1):
-                self._take_step(rays, pieces.during(step), soundings, navigation, step, traced.pop(step, None), beside)
-                for later in steps[count : count + ahead]:
-                    if later not in traced:
-                        traced[later] = beside.submit(Ends.of, rays, pieces.during(later), self.layers, later)
+            for step in steps:
+                self._take_step(rays, pieces.during(step), soundings, navigation, step, next(traced, None), beside)
+                # In hindsight the layers stay as the first step leaves them. Soundings read the background too.
+                if step == steps[0] and self.history is not None and not soundings:
+                    rest = ((later, ends_of(rays, pieces.during(later))) for later in steps[1:])
+                    traced = trace_steps(self.layers, rest, beside)
                 yield self.state()
 
     def state(self) -> State:
@@ -105,7 +103,7 @@ class Tracker:
         soundings: Sequence[Soundings],
         navigation: Navigation | None,
         step: int,
-        traced: Future[Ends] | None,
+        ends: Traced | None,
         beside: Executor,
     ) -> None:
         is_new_day = self.step is None or self.step * WINDOW_S // DAY_S < step * WINDOW_S // DAY_S
@@ -122,7 +120,7 @@ class Tracker:
             gps_seconds=(step + 1) * WINDOW_S,
             random=random,
         )
-        ends = traced.result() if traced else Ends.of(rays, pieces, self.layers, step)
+        ends = ends or Traced.of(self.layers, ends_of(rays, pieces), step)
         with_code = published or is_first or step % _CODE_EVERY == 0
         parts = [of_rays(rays, pieces, ends, published, with_code, find), *self._sounded(soundings, step, find, random)]
         if len(equations := Equations.join(parts) if len(parts) > 1 else parts[0]):
@@ -133,7 +131,8 @@ class Tracker:
         if published or self.history is not None:  # in hindsight, the remainder is that of the smoothed layers
             self.arc_means = RunningMeans()
         else:
-            misfit = Misfit.of(rays, pieces, step, self.state().layers_tecu)
+            misfit = Misfit.of(rays, pieces, step)
+            misfit = misfit.less(self.state().layers_tecu(misfit.nodes))
             self.remainder = misfit.remainder(self.arc_means.update(misfit, rays), self.weights.trust(rays.stations))
 
     def _lay(self, rays: Rays, pieces: Pieces, step: int) -> bool:
@@ -161,7 +160,7 @@ class Tracker:
         self.layers, self.biases = Field.over(self.prior, sites_deg, self.background), BiasStates()
         self.weights, self.level, self.step = Weights(np.ones(len(self.prior.layers))), Level(), step - 1
         if not self.prior.published:
-            self.first_step, ends = step, Ends.of(rays, pieces, self.layers, step)
+            self.first_step, ends = step, Traced.of(self.layers, ends_of(rays, pieces), step)
             rows = of_rays(rays, pieces, ends, False, False, lambda keys: np.zeros(0, int))
             variance = np.r_[np.ones(len(self.layers.layer_of)), self.layers.dynamics.change_variance]
             ratio = np.median(rows.observed**2 / (rows.design**2 @ variance + rows.variance)) / _CHI_SQUARE_MEDIAN

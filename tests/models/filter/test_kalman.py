@@ -55,9 +55,9 @@ def test_filter_and_smoother_give_the_posterior(batches, rows):
 
 def test_a_large_covariance_advances_as_by_the_transition_matrix():
     random = np.random.default_rng(3)
-    dynamics, transition = Dynamics(*random.random((2, 75))), np.eye(2 * 75 + 4)
+    dynamics, transition = Dynamics(*random.random((2, 210))), np.eye(2 * 210 + 4)
     dynamics.advance(transition)
-    covariance = np.cov(random.normal(size=(len(transition), 200)))
+    covariance = np.cov(random.normal(size=(len(transition), 50)))
     expected = transition @ covariance @ transition.T
     dynamics.advance_covariance(covariance)
     assert np.allclose(covariance, expected)
