@@ -21,7 +21,6 @@ from ionocorr.models.cholesky import inverse_root
 MEMBERS = 48
 BATCH_ROWS = 400  # observations are taken this many at a time, which keeps the cost linear in their number
 OUTLIER_SIGMAS = 3.0  # a residual beyond this loses weight
-_CACHED_ROWS = 96
 
 
 @dataclass(frozen=True)
@@ -44,23 +43,15 @@ class Dynamics:
     def advance(self, rows: Floats) -> None:
         """Multiply by the transition matrix, in place."""
         size = len(self.slow_root)
-        self._advance(rows[:size], rows[size : 2 * size], slice(None))
+        value, change = rows[:size], rows[size : 2 * size]
+        change *= (self.slow_root * self.fast_root)[:, None]
+        change -= ((1 - self.slow_root) * (1 - self.fast_root))[:, None] * value
+        value += change
 
     def advance_covariance(self, covariance: Floats) -> None:
-        """Multiply by it from both sides, in place: a few rows at a time, as those stay in the processor's cache."""
-        size = len(self.slow_root)
-        values, changes, constants = np.split(covariance, [size, 2 * size])
-        for modes in (slice(start, start + _CACHED_ROWS) for start in range(0, size, _CACHED_ROWS)):
-            self._advance(values[modes], changes[modes], modes)
-            self.advance(values[modes].T)
-            self.advance(changes[modes].T)
-        self.advance(constants.T)
-
-    def _advance(self, value: Floats, change: Floats, modes: slice) -> None:
-        slow, fast = self.slow_root[modes, None], self.fast_root[modes, None]
-        change *= slow * fast
-        change -= (1 - slow) * (1 - fast) * value
-        value += change
+        """Multiply by it from both sides, in place."""
+        self.advance(covariance)
+        self.advance(covariance.T)
 
     def retreat(self, rows: Floats) -> None:
         """Multiply by the transition matrix's transpose, in place."""
