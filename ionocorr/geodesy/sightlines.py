@@ -3,7 +3,8 @@
 The Earth is a sphere here, with geodetic latitude taken as spherical, as in IONEX and on the device.
 """
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -95,3 +96,7 @@ class Sightlines:
         radius = 1 + height_km / EARTH_RADIUS_KM
         reach = np.sqrt(radius**2 - 1 + rise**2)
         return (site + (reach - rise)[:, None] * direction) / radius, radius / reach
+
+
+def join_lines(parts: Collection[Sightlines]) -> Sightlines:
+    return Sightlines(*(np.concatenate([getattr(part, one.name) for part in parts]) for one in fields(Sightlines)))

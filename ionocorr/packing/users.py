@@ -1,13 +1,13 @@
 """Imaginary users all over a region. Sets and exports are fitted to what these would see."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ionocorr.arrays import Floats
 from ionocorr.geodesy.region import Region
-from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, Sightlines, chords_km, lat_lon_deg, local_axes
+from ionocorr.geodesy.sightlines import EARTH_RADIUS_KM, Sightlines, chords_km, join_lines, lat_lon_deg, local_axes
 
 _ORBIT_HEIGHT_KM = 20_200
 _LEAST_RAYS = 500
@@ -45,7 +45,7 @@ class Users:
     def across_all(cls, regions: Sequence[Region], count: int) -> "Users":
         """An equal share of the rays for each region."""
         parts = [cls.across(region, max(count // len(regions), _LEAST_RAYS)) for region in regions]
-        lines = Sightlines(*np.hstack([astuple(part.lines) for part in parts]))
+        lines = join_lines([part.lines for part in parts])
         return cls(lines, np.concatenate([part.weights for part in parts]) / len(parts))
 
     def favouring(self, sites_deg: Floats, region: Region) -> "Users":
@@ -64,7 +64,7 @@ class Users:
         count, share = len(self.lines) // 2, _BESIDE_SHARE / site_count
         lat_deg, lon_deg = _beside(inside_deg, count)
         beside = replace(self.lines[:count], lat_deg=lat_deg, lon_deg=lon_deg)
-        lines = Sightlines(*np.hstack([astuple(self.lines), astuple(beside)]))
+        lines = join_lines([self.lines, beside])
         return Users(lines, np.r_[(1 - share) * weights, share * self.weights[:count] / self.weights[:count].sum()])
 
     def during(self, start_s: float, length_s: float) -> Sightlines:

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from ionocorr.arrays import Floats, Ints
-from ionocorr.geodesy.sightlines import Sightlines
+from ionocorr.geodesy.sightlines import Sightlines, join_lines
 from ionocorr.models.filter.field import Field, phase
 
 _LINES_AT_ONCE = 2048
@@ -53,7 +53,7 @@ def layers_tecu(
     field: Field, first: int, estimates: Sequence[Floats], lines_of_each: Sequence[Sightlines]
 ) -> Iterator[Floats]:
     """The background and the layers along the lines of each step from `first` on, given its values and changes."""
-    field = replace(field)
+    field = replace(field)  # or its cache would keep these paths, which do not come again
     for batch in _batches(enumerate(lines_of_each, first)):
         lines, step, parts = _joined(batch)
         along = field.along(lines)
@@ -79,6 +79,5 @@ def _batches(steps: Iterable[tuple[int, Sightlines]]) -> Iterator[_Batch]:
 def _joined(batch: _Batch) -> tuple[Sightlines, Ints, list[slice]]:
     """All the lines, each one's step, and where each step's lie."""
     counts = [len(lines) for lines in batch.values()]
-    columns = (np.concatenate([getattr(lines, one.name) for lines in batch.values()]) for one in fields(Sightlines))
     parts = [slice(*ends) for ends in pairwise(np.cumsum([0, *counts]))]
-    return Sightlines(*columns), np.repeat(list(batch), counts), parts
+    return join_lines(batch.values()), np.repeat(list(batch), counts), parts
